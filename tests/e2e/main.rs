@@ -12,6 +12,7 @@ mod commissioning;
 mod configuration;
 mod decode;
 mod demo;
+mod layers;
 mod modbus;
 mod mqtt;
 mod polling;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 use tokio::sync::mpsc::error::TrySendError;
 
-use super::errand::{CommandError, Errand, Instruction, Reports, Subject, Work};
+use super::job::{CommandError, Instruction, Job, Reports, Subject, Work};
 use super::rate_limit::RateLimit;
 use crate::site::Site;
 
@@ -32,7 +32,7 @@ pub(crate) struct Commands {
 
 #[derive(Default)]
 struct Shared {
-    queues: HashMap<BusName, mpsc::Sender<Errand>>,
+    queues: HashMap<BusName, mpsc::Sender<Job>>,
     rate_limit: RateLimit,
 }
 
@@ -71,8 +71,8 @@ impl Commands {
 
     /// Queues any work, with no rate limit.
     pub(crate) fn submit(&self, bus: &BusName, work: Work, trace: bool) -> Result<Reports, CommandError> {
-        let (errand, reports) = Errand::new(work, trace);
-        match self.shared().queues.get(bus).map(|queue| queue.try_send(errand)) {
+        let (job, reports) = Job::new(work, trace);
+        match self.shared().queues.get(bus).map(|queue| queue.try_send(job)) {
             Some(Ok(())) => Ok(reports),
             Some(Err(TrySendError::Full(_))) => Err(CommandError::Refused(format!(
                 "too many commands wait for the bus {bus}; try again later"
@@ -81,7 +81,7 @@ impl Commands {
         }
     }
 
-    pub(super) fn set_queues(&self, queues: HashMap<BusName, mpsc::Sender<Errand>>) {
+    pub(super) fn set_queues(&self, queues: HashMap<BusName, mpsc::Sender<Job>>) {
         self.shared().queues = queues;
     }
 

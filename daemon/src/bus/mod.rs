@@ -1,22 +1,20 @@
 //! The tasks that own the ports, one for each bus.
 
+mod channel;
 mod commands;
-mod errand;
-mod fleet;
-mod line;
+mod job;
 mod notices;
 mod perform;
 mod polled;
 mod rate_limit;
-mod roster;
 mod round;
 mod scanning;
+mod set;
 mod task;
-mod wire;
+mod traced_port;
 
 pub(crate) use commands::{Action, Commands};
-pub(crate) use errand::{CommandError, Errand, Instruction, Report, Reports, Subject, Work};
-pub(crate) use fleet::Fleet;
+pub(crate) use job::{CommandError, Instruction, Job, Report, Reports, Subject, Work};
 pub(crate) use perform::too_soon;
-pub(crate) use roster::roster;
+pub(crate) use set::BusSet;
 pub(crate) use task::perform_alone;

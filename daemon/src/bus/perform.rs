@@ -10,20 +10,20 @@ use meterbridge_protocol::line::Readout;
 use meterbridge_protocol::master::{Command, Learned};
 use meterbridge_protocol::mbus::Addressing;
 
-use super::errand::{CommandError, Instruction, Report, Reporter, Subject};
-use super::line::Line;
+use super::channel::Channel;
+use super::job::{CommandError, Instruction, Report, Reporter, Subject};
 use super::round::{Round, Turn};
 use crate::schedule::Now;
 use crate::site::StampedReading;
 
 pub(super) struct Performer<'a> {
-    pub(super) line: &'a mut Line,
+    pub(super) channel: &'a mut Channel,
     /// `None` on a port that no daemon holds.
     pub(super) round: Option<&'a mut Round>,
     pub(super) zone: &'a TimeZone,
 }
 
-/// The meter that an errand is for, and its place in the round if the bus polls it.
+/// The meter that a job is for, and its place in the round if the bus polls it.
 struct Found {
     meter: Arc<Meter>,
     turn: Option<Turn>,
@@ -39,7 +39,7 @@ impl Performer<'_> {
         let (Subject::Polled(_), Some(round), Some(turn)) = (subject, &mut self.round, found.turn) else {
             return reporter.finish(self.read_unrecorded(&found).await);
         };
-        if let Some(polled) = round.poll(turn, self.line).await {
+        if let Some(polled) = round.poll(turn, self.channel).await {
             // The bus does not wait for the disk.
             tokio::spawn(async {
                 let recorded =
@@ -51,8 +51,12 @@ impl Performer<'_> {
 
     async fn read_unrecorded(&mut self, found: &Found) -> Result<Report, CommandError> {
         let mut learned = self.approach(found).await?;
-        let reading =
-            self.line.master().map_err(CommandError::failed)?.read(&found.meter.target, &mut learned).await;
+        let reading = self
+            .channel
+            .master()
+            .map_err(CommandError::failed)?
+            .read(&found.meter.target, &mut learned)
+            .await;
         let reading = found.meter.adjust(reading.map_err(CommandError::failed)?);
         let meter = found.meter.name.clone();
         Ok(Report::Reading(Arc::new(StampedReading { meter, time: Timestamp::now(), seq: 0, reading })))
@@ -86,7 +90,7 @@ impl Performer<'_> {
     }
 
     fn objection(&self, command: Command, meter: &Meter) -> Option<String> {
-        if matches!(command, Command::SetBaud(_)) && self.line.is_tcp() {
+        if matches!(command, Command::SetBaud(_)) && self.channel.is_tcp() {
             let reason = "a serial server's speed cannot follow, so the meter would be lost; use a serial port for this";
             return Some(reason.to_owned());
         }
@@ -98,7 +102,7 @@ impl Performer<'_> {
     async fn send(&mut self, command: Command, found: Found) -> Result<Report, CommandError> {
         let found = if command.is_write() { found } else { self.check_ration(found)? };
         let mut learned = self.approach(&found).await?;
-        let master = self.line.master().map_err(CommandError::failed)?;
+        let master = self.channel.master().map_err(CommandError::failed)?;
         let outcome = master.command(&found.meter.target, &mut learned, &command).await;
         if let (Some(round), Some(turn)) = (&mut self.round, found.turn) {
             // A poll would end the test that an application reset may have begun.
@@ -135,7 +139,7 @@ impl Performer<'_> {
 
     /// Counts the visit against the meter's ration, and gives what is known of it.
     async fn approach(&mut self, found: &Found) -> Result<Learned, CommandError> {
-        self.line.master().map_err(CommandError::failed)?;
+        self.channel.master().map_err(CommandError::failed)?;
         Ok(match (&mut self.round, found.turn) {
             (Some(round), Some(turn)) => round.before_visit(turn).await,
             _ => Learned::default(),

@@ -11,7 +11,7 @@ use meterbridge_protocol::line::Target;
 use meterbridge_protocol::master::{Fault, Learned, Remark};
 use tracing::{debug, info, warn};
 
-use super::line::Line;
+use super::channel::Channel;
 use super::notices::Notices;
 use crate::schedule::{Miss, Now, Timer};
 use crate::site::Quality;
@@ -52,10 +52,10 @@ impl Polled {
     }
 
     /// One read-out. Its reading or its failure goes to the store, and from there to the outputs.
-    pub(super) async fn poll(&mut self, line: &mut Line, store: &Store) -> Result<Recording, Fault> {
-        let (start, traced) = (Now::read(), line.state.traced());
-        let outcome = self.read_out(line, store).await;
-        line.state.note_poll(&self.meter.name, outcome.as_ref().err().map(Fault::kind), traced);
+    pub(super) async fn poll(&mut self, channel: &mut Channel, store: &Store) -> Result<Recording, Fault> {
+        let (start, traced) = (Now::read(), channel.state.traced());
+        let outcome = self.read_out(channel, store).await;
+        channel.state.note_poll(&self.meter.name, outcome.as_ref().err().map(Fault::kind), traced);
         match &outcome {
             Ok(_) => self.succeed(),
             Err(fault) => {
@@ -66,8 +66,8 @@ impl Polled {
         outcome
     }
 
-    async fn read_out(&mut self, line: &mut Line, store: &Store) -> Result<Recording, Fault> {
-        let master = line.master()?;
+    async fn read_out(&mut self, channel: &mut Channel, store: &Store) -> Result<Recording, Fault> {
+        let master = channel.master()?;
         self.spend_ration(store).await;
         let mut learned = self.memory.learned.clone();
         let outcome = master.read(&self.target(), &mut learned).await;
@@ -76,13 +76,13 @@ impl Polled {
         self.keep(learned, store);
         for remark in master.remarks().to_vec() {
             if remark.concerns_bus() {
-                line.note_remark(remark);
+                channel.note_remark(remark);
             } else if self.remarks.is_news(remark) {
                 info!(meter = %self.meter.name, bus = %self.meter.bus, "{remark}");
             }
         }
         if let Err(Fault::PortLost(lost)) = &recorded {
-            line.note_loss(lost.clone());
+            channel.note_loss(lost.clone());
         }
         recorded
     }

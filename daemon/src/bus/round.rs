@@ -9,7 +9,7 @@ use meterbridge_config::{Meter, MeterName};
 use meterbridge_protocol::master::{Fault, Learned};
 use tracing::warn;
 
-use super::line::Line;
+use super::channel::Channel;
 use super::notices::Notices;
 use super::polled::{Polled, Recording};
 use crate::schedule::Now;
@@ -49,7 +49,7 @@ impl Round {
     }
 
     /// Takes a new list of meters. One whose settings are unchanged keeps its place in time.
-    pub(super) async fn assign(&mut self, meters: &[Arc<Meter>], zone: &TimeZone, line: &Line) {
+    pub(super) async fn assign(&mut self, meters: &[Arc<Meter>], zone: &TimeZone, channel: &Channel) {
         let mut before: HashMap<MeterName, Polled> =
             self.meters.drain(..).map(|polled| (polled.meter.name.clone(), polled)).collect();
         for meter in meters {
@@ -60,7 +60,7 @@ impl Round {
                 None => Polled::new(meter.clone(), zone.clone(), &self.store).await,
             });
         }
-        before.keys().for_each(|gone| line.state.forget(gone));
+        before.keys().for_each(|gone| channel.state.forget(gone));
         self.zone = zone.clone();
     }
 
@@ -111,52 +111,56 @@ impl Round {
     }
 
     /// The poll that the schedule asks for.
-    pub(super) async fn take_turn(&mut self, turn: Turn, line: &mut Line) {
+    pub(super) async fn take_turn(&mut self, turn: Turn, channel: &mut Channel) {
         let Some(polled) = self.meters.get_mut(turn.0) else { return };
         let now = Now::read();
-        if polled.timer.has_skipped(now) && line.is_open() && self.troubles.is_news(Trouble::Overload) {
+        if polled.timer.has_skipped(now) && channel.is_open() && self.troubles.is_news(Trouble::Overload) {
             warn!(
-                bus = %line.state.name,
+                bus = %channel.state.name,
                 "the bus is too busy for its schedules, so polls are skipped and the meters take turns. \
                  `meterbridge check` estimates the load; lengthen `every`, or split the bus"
             );
         }
         polled.timer.begin(now);
-        let recording = self.poll(turn, line).await.and_then(Result::ok);
+        let recording = self.poll(turn, channel).await.and_then(Result::ok);
         if let Some(polled) = self.get(turn) {
             polled.recording = recording;
         }
     }
 
     /// A poll now, whatever the schedule says.
-    pub(super) async fn poll(&mut self, turn: Turn, line: &mut Line) -> Option<Result<Recording, Fault>> {
-        let (received, was_dead) = (line.received(), self.is_dead());
-        let outcome = self.meters.get_mut(turn.0)?.poll(line, &self.store).await;
-        let silent = line.is_open() && line.received() == received;
+    pub(super) async fn poll(
+        &mut self,
+        turn: Turn,
+        channel: &mut Channel,
+    ) -> Option<Result<Recording, Fault>> {
+        let (received, was_dead) = (channel.received(), self.is_dead());
+        let outcome = self.meters.get_mut(turn.0)?.poll(channel, &self.store).await;
+        let silent = channel.is_open() && channel.received() == received;
         self.silent_polls = if silent { self.silent_polls + 1 } else { 0 };
         if outcome.is_ok() && was_dead {
             // All were silent and one is back: the cause was the bus, so the others are back too.
             self.end_back_offs();
-        } else if line.is_tcp() && self.silent_polls >= self.meters.len().clamp(1, 2) {
-            self.suspect_stall(line).await;
+        } else if channel.is_tcp() && self.silent_polls >= self.meters.len().clamp(1, 2) {
+            self.suspect_stall(channel).await;
         }
         Some(outcome)
     }
 
     /// A stalled serial server looks like silent meters. A new connection costs little and often cures it.
-    async fn suspect_stall(&mut self, line: &mut Line) {
-        if self.is_dead() && line.received() > 0 {
+    async fn suspect_stall(&mut self, channel: &mut Channel) {
+        if self.is_dead() && channel.received() > 0 {
             self.end_back_offs();
             if self.troubles.is_news(Trouble::Stall) {
                 warn!(
-                    bus = %line.state.name,
+                    bus = %channel.state.name,
                     "the serial server {} is connected but nothing comes back; reconnecting. If that goes on, \
                      restart it and check the bus's power",
-                    line.state.port
+                    channel.state.port
                 );
             }
         }
-        line.reconnect().await;
+        channel.reconnect().await;
     }
 
     fn is_dead(&self) -> bool {

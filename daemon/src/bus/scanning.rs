@@ -2,8 +2,8 @@
 
 use meterbridge_protocol::master::{Discovery, Fault, Find, Scan, ScanOptions};
 
-use super::errand::{CommandError, Report, Reporter};
-use super::line::Line;
+use super::channel::Channel;
+use super::job::{CommandError, Report, Reporter};
 
 /// How many probes in a row may drown in noise before the scan is given up.
 const MOST_NOISY_PROBES: u32 = 3;
@@ -21,13 +21,13 @@ impl Scanning {
     }
 
     /// Makes one probe, and gives the scan back unless it is over.
-    pub(super) async fn step(mut self, line: &mut Line) -> Option<Self> {
+    pub(super) async fn step(mut self, channel: &mut Channel) -> Option<Self> {
         if self.reporter.is_called_off() {
             return None;
         }
-        line.set_tap(self.reporter.tap());
-        let probed = self.probe(line).await;
-        line.set_tap(None);
+        channel.set_tap(self.reporter.tap());
+        let probed = self.probe(channel).await;
+        channel.set_tap(None);
         self.report_finds();
         let progress = Report::Progress(self.scan.progress());
         match probed {
@@ -41,8 +41,8 @@ impl Scanning {
         None
     }
 
-    async fn probe(&mut self, line: &mut Line) -> Result<(), Fault> {
-        match self.scan.step(line.master()?).await {
+    async fn probe(&mut self, channel: &mut Channel) -> Result<(), Fault> {
+        match self.scan.step(channel.master()?).await {
             Err(Fault::Noise) if self.noisy_probes < MOST_NOISY_PROBES => self.noisy_probes += 1,
             probed => {
                 self.noisy_probes = 0;

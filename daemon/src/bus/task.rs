@@ -7,16 +7,16 @@ use meterbridge_config::{Bus, Meter};
 use tokio::sync::{mpsc, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::errand::{CommandError, Errand, Work};
-use super::line::Line;
+use super::channel::Channel;
+use super::job::{CommandError, Job, Work};
 use super::perform::Performer;
 use super::round::Round;
 use super::scanning::Scanning;
 use crate::site::BusState;
 use crate::store::Store;
 
-/// Errands go ahead of polls, but after this many in a row a poll that is due gets its turn.
-const MOST_ERRANDS_IN_A_ROW: u32 = 8;
+/// Jobs go ahead of polls, but after this many in a row a poll that is due gets its turn.
+const MOST_JOBS_IN_A_ROW: u32 = 8;
 const MOST_SCANS: usize = 4;
 
 /// What a bus is to poll. It can change while the port stays open.
@@ -31,17 +31,17 @@ pub(super) struct Assignment {
 /// A task's ends of its channels. They outlive a panic, so that it can start again.
 pub(super) struct Inbox {
     pub(super) assignment: watch::Receiver<Assignment>,
-    pub(super) errands: mpsc::Receiver<Errand>,
+    pub(super) jobs: mpsc::Receiver<Job>,
     pub(super) stop: CancellationToken,
 }
 
 pub(super) struct Task<'a> {
     inbox: &'a mut Inbox,
-    line: Line,
+    channel: Channel,
     round: Round,
     /// The newest goes first, so that a person does not wait for discovery.
     scans: Vec<Scanning>,
-    errands_in_a_row: u32,
+    jobs_in_a_row: u32,
     /// Probes and polls take turns, so that neither starves on a busy bus.
     probe_is_next: bool,
 }
@@ -49,61 +49,62 @@ pub(super) struct Task<'a> {
 impl<'a> Task<'a> {
     pub(super) fn new(inbox: &'a mut Inbox, state: Arc<BusState>, store: Store) -> Self {
         inbox.assignment.mark_changed();
-        let line = Line::new(&inbox.assignment.borrow().bus, state);
+        let channel = Channel::new(&inbox.assignment.borrow().bus, state);
         Self {
             inbox,
-            line,
+            channel,
             round: Round::new(store),
             scans: Vec::new(),
-            errands_in_a_row: 0,
+            jobs_in_a_row: 0,
             probe_is_next: false,
         }
     }
 
     pub(super) async fn run(mut self) {
         let stop = self.inbox.stop.clone();
-        // A poll or probe is dropped at a stop. An errand may be a write, so it is finished.
-        while let Some(errand) = stop.run_until_cancelled(self.work_until_errand()).await {
-            self.errands_in_a_row += 1;
-            self.line.state.set_working(true);
+        // A poll or probe is dropped at a stop. A job may be a write, so it is finished.
+        while let Some(job) = stop.run_until_cancelled(self.work_until_job()).await {
+            self.jobs_in_a_row += 1;
+            self.channel.state.set_working(true);
             self.follow_assignment().await;
             let zone = self.inbox.assignment.borrow().zone.clone();
-            let performer = Performer { line: &mut self.line, round: Some(&mut self.round), zone: &zone };
-            begin(errand, performer, &mut self.scans).await;
+            let performer =
+                Performer { channel: &mut self.channel, round: Some(&mut self.round), zone: &zone };
+            begin(job, performer, &mut self.scans).await;
         }
     }
 
-    async fn work_until_errand(&mut self) -> Errand {
+    async fn work_until_job(&mut self) -> Job {
         loop {
             // A job on a closed port never waits, and the other buses share this thread.
             tokio::task::yield_now().await;
-            self.line.state.note_progress();
+            self.channel.state.note_progress();
             self.follow_assignment().await;
-            if self.line.restore().await {
+            if self.channel.restore().await {
                 self.round.resume();
             }
             let next = self.round.next();
             let due = next.filter(|(_, wait)| wait.is_zero()).map(|(turn, _)| turn);
-            if (due.is_none() || self.errands_in_a_row < MOST_ERRANDS_IN_A_ROW)
-                && let Ok(errand) = self.inbox.errands.try_recv()
+            if (due.is_none() || self.jobs_in_a_row < MOST_JOBS_IN_A_ROW)
+                && let Ok(job) = self.inbox.jobs.try_recv()
             {
-                return errand;
+                return job;
             }
-            self.errands_in_a_row = 0;
-            self.line.state.set_working(due.is_some() || !self.scans.is_empty());
+            self.jobs_in_a_row = 0;
+            self.channel.state.set_working(due.is_some() || !self.scans.is_empty());
             if let Some(scan) = self.scans.pop_if(|_| self.probe_is_next || due.is_none()) {
                 self.probe_is_next = false;
-                self.scans.extend(scan.step(&mut self.line).await);
+                self.scans.extend(scan.step(&mut self.channel).await);
             } else if let Some(turn) = due {
                 self.probe_is_next = true;
-                self.round.take_turn(turn, &mut self.line).await;
+                self.round.take_turn(turn, &mut self.channel).await;
             } else {
                 // The wait is short enough to notice a step of the clock.
                 tokio::select! {
                     () = tokio::time::sleep(next.map_or(BusState::HEARTBEAT, |(_, wait)| wait.min(BusState::HEARTBEAT))) => {}
-                    () = self.line.needs_care() => {}
+                    () = self.channel.needs_care() => {}
                     Ok(()) = self.inbox.assignment.changed() => self.inbox.assignment.mark_changed(),
-                    Some(errand) = self.inbox.errands.recv() => return errand,
+                    Some(job) = self.inbox.jobs.recv() => return job,
                 }
             }
         }
@@ -112,17 +113,17 @@ impl<'a> Task<'a> {
     async fn follow_assignment(&mut self) {
         if self.inbox.assignment.has_changed().unwrap_or(false) {
             let Assignment { meters, zone, .. } = self.inbox.assignment.borrow_and_update().clone();
-            self.round.assign(&meters, &zone, &self.line).await;
+            self.round.assign(&meters, &zone, &self.channel).await;
         }
     }
 }
 
 /// Carries out a read or a command. A scan is added to `scans`.
-async fn begin(Errand { work, reporter }: Errand, mut performer: Performer<'_>, scans: &mut Vec<Scanning>) {
+async fn begin(Job { work, reporter }: Job, mut performer: Performer<'_>, scans: &mut Vec<Scanning>) {
     if reporter.is_called_off() {
         return;
     }
-    performer.line.set_tap(reporter.tap());
+    performer.channel.set_tap(reporter.tap());
     match work {
         Work::Read(subject) => performer.read(subject, reporter).await,
         Work::Command { subject, instruction, agreed } => {
@@ -133,18 +134,18 @@ async fn begin(Errand { work, reporter }: Errand, mut performer: Performer<'_>, 
             reporter.finish(Err(CommandError::Refused("too many scans run on this bus".to_owned())))
         }
     }
-    performer.line.set_tap(None);
+    performer.channel.set_tap(None);
 }
 
-/// Runs one errand on a port that no daemon holds.
-pub(crate) async fn perform_alone(bus: Arc<Bus>, zone: TimeZone, errand: Errand) {
-    let mut line = Line::new(&bus, Arc::new(BusState::new(bus.name.clone(), bus.port.clone())));
-    if let Err(closed) = line.open().await {
-        return errand.reporter.finish(Err(CommandError::failed(closed)));
+/// Runs one job on a port that no daemon holds.
+pub(crate) async fn perform_alone(bus: Arc<Bus>, zone: TimeZone, job: Job) {
+    let mut channel = Channel::new(&bus, Arc::new(BusState::new(bus.name.clone(), bus.port.clone())));
+    if let Err(closed) = channel.open().await {
+        return job.reporter.finish(Err(CommandError::failed(closed)));
     }
     let mut scans = Vec::new();
-    begin(errand, Performer { line: &mut line, round: None, zone: &zone }, &mut scans).await;
+    begin(job, Performer { channel: &mut channel, round: None, zone: &zone }, &mut scans).await;
     while let Some(scan) = scans.pop() {
-        scans.extend(scan.step(&mut line).await);
+        scans.extend(scan.step(&mut channel).await);
     }
 }

@@ -7,8 +7,10 @@ use indexmap::IndexSet;
 use meterbridge_config::{Config, MeterName};
 
 use super::{Global, Misuse, output};
-use crate::store::sheet::DecimalMark;
-use crate::store::{DiskError, ExportError, History, Period, Selection, time_range};
+use crate::accounts::Period;
+use crate::report::{ExportError, Selection, time_range};
+use crate::sheet::DecimalMark;
+use crate::store::{DiskError, History};
 
 /// How many names an error lists.
 const MAX_LISTED: usize = 20;

@@ -6,8 +6,9 @@ use meterbridge_protocol::reading::Decimal;
 
 use super::{Global, Misuse, output};
 use crate::modbus::map::{self, Row};
-use crate::store::sheet::DecimalMark;
-use crate::store::{self, SlotOrigin, SlotsError};
+use crate::sheet::DecimalMark;
+use crate::site::SlotOrigin;
+use crate::store::{self, SlotsError};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

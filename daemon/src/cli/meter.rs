@@ -10,7 +10,7 @@ use meterbridge_protocol::line::Baud;
 use meterbridge_protocol::master::{Command, Outcome};
 use meterbridge_protocol::mbus::{MeterId, SecondaryAddress};
 
-use super::errand::{Choice, Progress};
+use super::dispatch::{Choice, Progress};
 use super::{Global, Misuse, output, read};
 use crate::bus::{Instruction, Report};
 use crate::control::Order;

@@ -2,7 +2,7 @@
 
 mod check;
 mod decode;
-mod errand;
+mod dispatch;
 mod export;
 mod generate;
 mod map;
@@ -20,6 +20,7 @@ use clap::{CommandFactory, Parser};
 use meterbridge_config::Config;
 use tracing::Level;
 
+use crate::misuse::Misuse;
 use crate::service::Service;
 use crate::{demo, logging};
 
@@ -86,11 +87,6 @@ enum Command {
     /// Generate shell completions, man pages or the JSON Schema of the configuration
     Generate(generate::Args),
 }
-
-/// Bad usage or configuration, which exits with 2 where other failures exit with 1.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct Misuse(pub(crate) String);
 
 pub(crate) fn main() -> ExitCode {
     let Cli { global, command } = Cli::parse();

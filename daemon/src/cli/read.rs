@@ -2,7 +2,7 @@
 
 use meterbridge_protocol::reading::Reading;
 
-use super::errand::{Choice, Progress};
+use super::dispatch::{Choice, Progress};
 use super::{Global, output};
 use crate::bus::Report;
 use crate::control::Order;

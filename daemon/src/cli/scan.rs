@@ -10,12 +10,12 @@ use meterbridge_protocol::line::{Baud, WakeUp};
 use meterbridge_protocol::master::{Method, ScanOptions};
 use meterbridge_protocol::reading::Protocol;
 
-use super::errand::Progress;
+use super::dispatch::Progress;
 use super::{Global, Misuse, output};
 use crate::bus::Report;
 use crate::control::{Description, Order};
+use crate::gateway::{FoundMeter, ScanResult};
 use crate::service::StopSignals;
-use crate::survey::{FoundMeter, Survey};
 
 /// The usual speeds, likeliest first.
 const ALL_BAUDS: [u32; 5] = [2400, 9600, 4800, 1200, 300];
@@ -111,7 +111,7 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         }
         None => described,
     };
-    let mut survey = Survey::new(options.clone());
+    let mut result = ScanResult::new(options.clone());
     let mut signals = StopSignals::catch()?;
     let mut progress = Progress::start(Order::Scan { line: Box::new(line), options }, global).await?;
     let bar = ProgressBar::new(BAR_STEPS as u64)
@@ -120,7 +120,7 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         bar.set_draw_target(indicatif::ProgressDrawTarget::hidden());
     }
     let outcome = tokio::select! {
-        outcome = follow(&mut progress, &mut survey, &bar) => outcome,
+        outcome = follow(&mut progress, &mut result, &bar) => outcome,
         () = signals.received() => {
             bar.suspend(|| output::note("stopped early; there may be more meters"));
             Ok(())
@@ -128,9 +128,9 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     };
     bar.finish_and_clear();
     // What was found before a fault is kept too.
-    let meters = survey.meters();
+    let meters = result.meters();
     if outcome.is_ok() || !meters.is_empty() {
-        print(&survey, &meters, &bus, &args, current.as_ref())?;
+        print(&result, &meters, &bus, &args, current.as_ref())?;
     }
     outcome?;
     if meters.is_empty() {
@@ -141,12 +141,12 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn follow(progress: &mut Progress, survey: &mut Survey, bar: &ProgressBar) -> anyhow::Result<()> {
+async fn follow(progress: &mut Progress, result: &mut ScanResult, bar: &ProgressBar) -> anyhow::Result<()> {
     while let Some(report) = progress.next().await? {
         if let Report::Collision(collision) = &report {
             bar.suspend(|| output::note(format_args!("warning: {collision}")));
         }
-        if let Some(meter) = survey.note(report) {
+        if let Some(meter) = result.note(report) {
             let [protocol, id, address, maker, medium, ..] = row(&meter);
             let at = if address.is_empty() || address == id {
                 String::new()
@@ -157,20 +157,20 @@ async fn follow(progress: &mut Progress, survey: &mut Survey, bar: &ProgressBar)
                 [protocol, maker, medium, id, at].into_iter().filter(|word| !word.is_empty()).collect();
             bar.suspend(|| output::note(format_args!("found {}", words.join(" "))));
         }
-        bar.set_position((survey.progress * BAR_STEPS) as u64);
+        bar.set_position((result.progress * BAR_STEPS) as u64);
     }
     Ok(())
 }
 
 fn print(
-    survey: &Survey,
+    result: &ScanResult,
     meters: &[FoundMeter],
     bus: &Bus,
     args: &Args,
     current: Option<&Config>,
 ) -> anyhow::Result<()> {
     if args.yaml {
-        output::line(survey.configuration(bus, current))
+        output::line(result.configuration(bus, current))
     } else if args.json {
         output::json(&meters)
     } else if meters.is_empty() {

@@ -5,10 +5,10 @@ use std::time::Duration;
 use anyhow::{anyhow, bail};
 use meterbridge_config::{BusName, format_duration};
 
-use super::errand::Progress;
+use super::dispatch::Progress;
 use super::{Global, output};
 use crate::control::{self, Answer, Conversation, Request};
-use crate::status::Status;
+use crate::gateway::status::Status;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

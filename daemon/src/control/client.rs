@@ -9,7 +9,7 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 
 use super::{Answer, Envelope, Request, at_socket, runtime_folder};
-use crate::cli::Misuse;
+use crate::misuse::Misuse;
 
 const SERVICE_FOLDER: &str = "/run/meterbridge";
 
@@ -33,7 +33,7 @@ impl Conversation {
 
 /// Gives `request` to the daemon that runs on `config_file` or holds the port named, if there is one.
 pub(crate) async fn ask(config_file: &Path, request: &Request) -> anyhow::Result<Option<Conversation>> {
-    let for_any_daemon = matches!(request, Request::Errand { order, .. } if order.names_port());
+    let for_any_daemon = matches!(request, Request::Job { order, .. } if order.names_port());
     let service = runtime_folder().unwrap_or_else(|| Some(PathBuf::from(SERVICE_FOLDER)));
     let own_file = std::path::absolute(config_file).ok().filter(|_| !for_any_daemon);
     let mut denied = None;

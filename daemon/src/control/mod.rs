@@ -16,7 +16,7 @@ use meterbridge_protocol::master::ScanOptions;
 use serde::{Deserialize, Serialize};
 
 use crate::bus::{Instruction, Report, Subject, Work};
-use crate::status::Status;
+use crate::gateway::status::Status;
 pub(crate) use client::{Conversation, ask};
 pub(crate) use description::Description;
 pub(crate) use server::Server;
@@ -27,7 +27,7 @@ const SOCKET_NAME: &str = "control.sock";
 pub(crate) enum Request {
     Status,
     Reload,
-    Errand { order: Order, trace: bool },
+    Job { order: Order, trace: bool },
 }
 
 /// Work for a bus, as the command line gives it.

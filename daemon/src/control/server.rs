@@ -21,8 +21,8 @@ use super::{
     Addressee, Answer, Description, Directory, Envelope, Request, SOCKET_NAME, at_socket, runtime_folder,
 };
 use crate::bus::{CommandError, Report, Subject};
-use crate::service::{Gateway, ReloadRequest};
-use crate::status::{Status, short_form};
+use crate::gateway::status::{Status, short_form};
+use crate::gateway::{Gateway, ReloadRequest};
 
 const MOST_CLIENTS: usize = 32;
 const LONGEST_REQUEST: u64 = 16 * 1024;
@@ -123,7 +123,7 @@ impl Desk {
                 send(writer, &Answer::Accepted).await?;
                 return send(writer, &self.reload().await).await;
             }
-            Request::Errand { order, trace } => match order.into_work(self) {
+            Request::Job { order, trace } => match order.into_work(self) {
                 Ok((bus, work)) => self.gateway.commands.submit(&bus.name, work, trace),
                 Err(answer) => return send(writer, &answer).await,
             },

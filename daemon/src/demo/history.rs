@@ -8,7 +8,7 @@ use jiff::Timestamp;
 use meterbridge_config::Config;
 use meterbridge_protocol::reading::{Decimal, Reading, Value};
 
-use crate::service::Gateway;
+use crate::gateway::Gateway;
 use crate::simulate::Simulator;
 
 const HOUR: Duration = Duration::from_secs(3600);

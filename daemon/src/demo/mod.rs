@@ -11,7 +11,7 @@ use std::path::Path;
 use anyhow::Context;
 use meterbridge_config::Config;
 
-use crate::cli::Misuse;
+use crate::misuse::Misuse;
 use crate::service::Service;
 use crate::simulate::{Attachment, Simulator};
 

@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
-use super::link::{Link, Message, WINDOW};
+use super::connection::{Connection, Message, WINDOW};
 use super::topics::Topics;
 use crate::bus::{Action, CommandError, Commands};
 use crate::site::Site;
@@ -120,9 +120,9 @@ impl<'a> Desk<'a> {
 
 impl Results {
     /// Sends results as they come. It may be cancelled: what is unacknowledged is sent again.
-    pub(super) async fn send(&mut self, link: &Link, until: &CancellationToken) {
+    pub(super) async fn send(&mut self, connection: &Connection, until: &CancellationToken) {
         loop {
-            link.deliver(self.sending.clone()).await;
+            connection.deliver(self.sending.clone()).await;
             self.sending.clear();
             tokio::select! {
                 biased;

@@ -7,8 +7,8 @@ use anyhow::Context;
 use meterbridge_config::Mqtt;
 use rumqttc::{LastWill, MqttOptions, QoS, TlsConfiguration, Transport};
 
+use super::connection::{self, Connection, Pump};
 use super::diagnosis;
-use super::link::{self, Link, Pump};
 use super::tls::{self, Identity};
 use super::topics::{OFFLINE, Topics};
 
@@ -22,13 +22,13 @@ pub(super) async fn dial(
     settings: &Mqtt,
     client_id: &str,
     keep_session: bool,
-) -> Result<(Link, Pump), String> {
+) -> Result<(Connection, Pump), String> {
     let (owned, client_id) = (settings.clone(), client_id.to_owned());
     let prepared = tokio::task::spawn_blocking(move || prepare(&owned, client_id)).await;
     let (mut options, identity) =
         prepared.map_err(|error| error.to_string())?.map_err(|error| format!("{error:#}"))?;
     options.set_clean_session(!keep_session);
-    link::connect(options).await.map_err(|error| {
+    connection::connect(options).await.map_err(|error| {
         let certificate_asked = identity.is_some_and(|identity| identity.was_asked_for());
         diagnosis::of_attempt(&error, settings, certificate_asked)
     })

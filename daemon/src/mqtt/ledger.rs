@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::footprint::Footprint;
-use super::link::{Link, Message};
+use super::connection::{Connection, Message};
+use super::retained::RetainedTopics;
 use crate::store::Store;
 
 /// The entry that holds the status topic. No meter's name has a slash.
@@ -14,7 +14,7 @@ const MAX_CLEARING_ATTEMPTS: u32 = 5;
 pub(super) struct Ledger {
     store: Store,
     status_topic: Option<String>,
-    meters: HashMap<String, Footprint>,
+    meters: HashMap<String, RetainedTopics>,
     clearing_attempts: u32,
 }
 
@@ -26,8 +26,8 @@ impl Ledger {
         for (name, text) in entries {
             if name == STATUS {
                 ledger.status_topic = Some(text);
-            } else if let Ok(footprint) = serde_json::from_str(&text) {
-                ledger.meters.insert(name, footprint);
+            } else if let Ok(retained) = serde_json::from_str(&text) {
+                ledger.meters.insert(name, retained);
             }
         }
         ledger
@@ -46,17 +46,17 @@ impl Ledger {
         self.meters.keys().map(String::as_str)
     }
 
-    pub(super) fn footprint(&self, meter: &str) -> Option<&Footprint> {
+    pub(super) fn retained(&self, meter: &str) -> Option<&RetainedTopics> {
         self.meters.get(meter)
     }
 
     /// Some brokers hang up on a forbidden topic, as the old prefix may be by now. Insisting would
     /// keep every new value from them.
-    pub(super) async fn clear(&mut self, link: &Link, messages: Vec<Message>) {
+    pub(super) async fn clear(&mut self, connection: &Connection, messages: Vec<Message>) {
         let Some(first) = messages.first() else { return };
         self.clearing_attempts = self.clearing_attempts.saturating_add(1);
         if self.clearing_attempts <= MAX_CLEARING_ATTEMPTS {
-            link.deliver(messages).await;
+            connection.deliver(messages).await;
             self.clearing_attempts = 0;
         } else if self.clearing_attempts == MAX_CLEARING_ATTEMPTS + 1 {
             tracing::warn!(
@@ -67,14 +67,14 @@ impl Ledger {
         }
     }
 
-    /// Replaces footprints, or with `None` forgets them, and returns when that is on disk.
-    pub(super) async fn write(&mut self, changes: Vec<(String, Option<Footprint>)>) {
-        let as_text = |footprint| serde_json::to_string(footprint).ok();
+    /// Replaces what is noted of meters, or with `None` forgets them, and returns when that is on disk.
+    pub(super) async fn write(&mut self, changes: Vec<(String, Option<RetainedTopics>)>) {
+        let as_text = |retained| serde_json::to_string(retained).ok();
         let entries = changes.iter().map(|(meter, next)| (meter.clone(), next.as_ref().and_then(as_text)));
         let written = self.store.set_published(entries.collect());
         for (meter, next) in changes {
             match next {
-                Some(footprint) => self.meters.insert(meter, footprint),
+                Some(retained) => self.meters.insert(meter, retained),
                 None => self.meters.remove(&meter),
             };
         }

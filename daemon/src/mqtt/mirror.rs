@@ -6,9 +6,9 @@ use std::sync::Arc;
 use meterbridge_config::Mqtt;
 use tokio::sync::Notify;
 
-use super::footprint::Footprint;
+use super::connection::{Connection, Message};
 use super::ledger::Ledger;
-use super::link::{Link, Message};
+use super::retained::RetainedTopics;
 use super::topics::{OFFLINE, ONLINE, Topics};
 use crate::site::{MeterState, Revision, Site, StampedReading};
 
@@ -26,7 +26,7 @@ struct Sent {
 pub(super) struct Mirror<'a> {
     settings: &'a Mqtt,
     site: &'a Site,
-    link: &'a Link,
+    connection: &'a Connection,
     ledger: &'a mut Ledger,
     seen: Revision,
     sent: HashMap<String, Sent>,
@@ -34,8 +34,13 @@ pub(super) struct Mirror<'a> {
 
 impl<'a> Mirror<'a> {
     /// A new connection sends everything, as the broker may have lost what it retained.
-    pub(super) fn new(settings: &'a Mqtt, site: &'a Site, link: &'a Link, ledger: &'a mut Ledger) -> Self {
-        Self { settings, site, link, ledger, seen: Revision::default(), sent: HashMap::new() }
+    pub(super) fn new(
+        settings: &'a Mqtt,
+        site: &'a Site,
+        connection: &'a Connection,
+        ledger: &'a mut Ledger,
+    ) -> Self {
+        Self { settings, site, connection, ledger, seen: Revision::default(), sent: HashMap::new() }
     }
 
     /// Follows the site for ever, and starts over when `repeat` is notified.
@@ -58,7 +63,7 @@ impl<'a> Mirror<'a> {
         let before = self.ledger.status_topic();
         if before != Some(&topic) {
             let clearing = Vec::from_iter(before.map(|old| Message::clearing(old.into())));
-            self.ledger.clear(self.link, clearing).await;
+            self.ledger.clear(self.connection, clearing).await;
             self.ledger.set_status_topic(topic).await;
         }
     }
@@ -81,8 +86,8 @@ impl<'a> Mirror<'a> {
         let (mut meters, mut clearing, mut changes) = (Vec::new(), Vec::new(), Vec::new());
         for name in names {
             let meter = self.site.view().meter(name).cloned();
-            let before = self.ledger.footprint(name);
-            let next = meter.as_ref().map(|meter| Footprint::of(meter, self.settings, before));
+            let before = self.ledger.retained(name);
+            let next = meter.as_ref().map(|meter| RetainedTopics::of(meter, self.settings, before));
             meters.extend(meter);
             if before == next.as_ref() {
                 continue;
@@ -95,12 +100,12 @@ impl<'a> Mirror<'a> {
             changes.push((name.clone(), next));
         }
         if !changes.is_empty() {
-            self.ledger.clear(self.link, clearing).await;
+            self.ledger.clear(self.connection, clearing).await;
             self.ledger.write(changes).await;
         }
         for meter in meters {
             for message in self.news(&meter) {
-                self.link.publish(message).await;
+                self.connection.publish(message).await;
             }
         }
     }
@@ -108,18 +113,18 @@ impl<'a> Mirror<'a> {
     /// `availability` comes last, so that `online` never vouches for an older value.
     fn news(&mut self, meter: &MeterState) -> Vec<Message> {
         let (name, topics) = (meter.name().as_str(), Topics(&self.settings.prefix));
-        let Some(footprint) = self.ledger.footprint(name) else { return Vec::new() };
+        let Some(retained) = self.ledger.retained(name) else { return Vec::new() };
         let sent = self.sent.entry(name.into()).or_default();
         let mut news = Vec::new();
         if !std::mem::replace(&mut sent.announced, true) {
-            news.extend(footprint.device.as_ref().map(|device| device.announcement(name, topics.0)));
+            news.extend(retained.device.as_ref().map(|device| device.announcement(name, topics.0)));
         }
         if let Some(stamped) = meter.reading()
             && !sent.reading.replace(stamped.clone()).is_some_and(|last| Arc::ptr_eq(&last, stamped))
         {
             news.extend(reading_messages(stamped, self.settings));
         }
-        let online = footprint.is_online();
+        let online = retained.is_online();
         if sent.online.replace(online) != Some(online) {
             news.push(Message::retained(topics.availability(name), if online { ONLINE } else { OFFLINE }));
         }

@@ -4,15 +4,15 @@
 //! from the store's outbox, so it is complete. Neither holds a queue in memory.
 
 mod commands;
+mod connection;
 mod diagnosis;
 mod dial;
-mod footprint;
 mod home_assistant;
 mod ledger;
-mod link;
 mod mirror;
 mod outbox;
 mod recovery;
+mod retained;
 mod session;
 mod tls;
 mod topics;
@@ -83,9 +83,9 @@ impl Output<'_> {
             match self.stop.run_until_cancelled(dial::dial(self.settings, &client_id, keep_session)).await {
                 None => return,
                 Some(Err(cause)) => recovery.failed(&cause),
-                Some(Ok((link, pump))) => {
+                Some(Ok((connection, pump))) => {
                     self.site.set_broker_connected(true);
-                    let session = Session::new(self, link);
+                    let session = Session::new(self, connection);
                     let end = session.run(pump, &mut recovery, &mut ledger, &mut results).await;
                     self.site.set_broker_connected(false);
                     match end {

@@ -4,7 +4,7 @@ use meterbridge_config::Mqtt;
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
-use super::link::{Ack, Link, Message, WINDOW};
+use super::connection::{Ack, Connection, Message, WINDOW};
 use super::topics::Topics;
 use crate::store::{OutboxId, Store};
 
@@ -14,7 +14,7 @@ const PAGE: usize = 128;
 const SHARE: usize = WINDOW as usize / 2;
 
 /// Sends rows as they come. After `stop` it waits for those in flight, so that they are not repeated.
-pub(super) async fn drain(settings: &Mqtt, store: &Store, link: &Link, stop: &CancellationToken) {
+pub(super) async fn drain(settings: &Mqtt, store: &Store, connection: &Connection, stop: &CancellationToken) {
     if !settings.publish_readings {
         return;
     }
@@ -26,12 +26,17 @@ pub(super) async fn drain(settings: &Mqtt, store: &Store, link: &Link, stop: &Ca
         }
     };
     tokio::join!(
-        stop.run_until_cancelled(send(Topics(&settings.prefix), store, link, in_flight)),
+        stop.run_until_cancelled(send(Topics(&settings.prefix), store, connection, in_flight)),
         acknowledge
     );
 }
 
-async fn send(topics: Topics<'_>, store: &Store, link: &Link, in_flight: mpsc::Sender<(OutboxId, Ack)>) {
+async fn send(
+    topics: Topics<'_>,
+    store: &Store,
+    connection: &Connection,
+    in_flight: mpsc::Sender<(OutboxId, Ack)>,
+) {
     let mut grown = store.outbox_changes();
     let mut last = None;
     loop {
@@ -41,7 +46,8 @@ async fn send(topics: Topics<'_>, store: &Store, link: &Link, in_flight: mpsc::S
         }
         for row in rows {
             let Ok(place) = in_flight.reserve().await else { return };
-            let ack = link.publish(Message::passing(topics.reading(row.meter.as_str()), row.json)).await;
+            let ack =
+                connection.publish(Message::passing(topics.reading(row.meter.as_str()), row.json)).await;
             place.send((row.id, ack));
             last = Some(row.id);
         }

@@ -9,9 +9,9 @@ use tokio::sync::Notify;
 use tokio::time::sleep;
 
 use super::commands::Results;
+use super::connection::{Connection, Message, Pump};
 use super::diagnosis::Loss;
 use super::ledger::Ledger;
-use super::link::{Link, Message, Pump};
 use super::mirror::Mirror;
 use super::recovery::{Recovery, STEADY, Subscribing};
 use super::topics::{OFFLINE, ONLINE, Topics};
@@ -22,7 +22,7 @@ const CORRECTION_PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) struct Session<'a> {
     output: &'a Output<'a>,
-    link: Link,
+    connection: Connection,
     status_topic: String,
     /// Where Home Assistant says that it has started, if discovery is on.
     birth_topic: Option<String>,
@@ -33,11 +33,11 @@ pub(super) struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn new(output: &'a Output<'a>, link: Link) -> Self {
+    pub(super) fn new(output: &'a Output<'a>, connection: Connection) -> Self {
         let settings = output.settings;
         Self {
             output,
-            link,
+            connection,
             status_topic: Topics(&settings.prefix).status(),
             birth_topic: settings.home_assistant.then(|| home_assistant::birth_topic(settings)),
             home_assistant_started: Notify::new(),
@@ -56,9 +56,9 @@ impl<'a> Session<'a> {
     ) -> Result<(), Loss> {
         recovery.connected();
         match (recovery.subscribing(), pump.resumed) {
-            (Subscribing::Afresh, _) => self.link.subscribe(&self.filters(), QoS::AtLeastOnce),
+            (Subscribing::Afresh, _) => self.connection.subscribe(&self.filters(), QoS::AtLeastOnce),
             (_, true) => {}
-            (Subscribing::Resuming, false) => self.link.subscribe(&self.filters(), QoS::AtMostOnce),
+            (Subscribing::Resuming, false) => self.connection.subscribe(&self.filters(), QoS::AtMostOnce),
             (Subscribing::OnlyIfResumed, false) => tracing::warn!(
                 "MQTT commands go unheard until the oversized message is cleared and the gateway reconnects"
             ),
@@ -68,7 +68,7 @@ impl<'a> Session<'a> {
             pending().await
         };
         let end = tokio::select! {
-            end = pump.run(&self.link, |packet| self.receive(packet)) => end,
+            end = pump.run(&self.connection, |packet| self.receive(packet)) => end,
             end = beside => end,
         };
         recovery.was_heard |= self.status_echoed.load(Ordering::Relaxed);
@@ -82,16 +82,16 @@ impl<'a> Session<'a> {
 
     async fn publish(&self, ledger: &mut Ledger, results: &mut Results) {
         let Output { settings, site, store, stop, answered, .. } = self.output;
-        self.link.publish(self.status(ONLINE)).await;
-        let mirror = Mirror::new(settings, site, &self.link, ledger);
+        self.connection.publish(self.status(ONLINE)).await;
+        let mirror = Mirror::new(settings, site, &self.connection, ledger);
         tokio::join!(
             stop.run_until_cancelled(mirror.run(&self.home_assistant_started)),
             stop.run_until_cancelled(self.defend_status()),
-            outbox::drain(settings, store, &self.link, stop),
-            results.send(&self.link, answered),
+            outbox::drain(settings, store, &self.connection, stop),
+            results.send(&self.connection, answered),
         );
-        self.link.deliver([self.status(OFFLINE)]).await;
-        self.link.disconnect();
+        self.connection.deliver([self.status(OFFLINE)]).await;
+        self.connection.disconnect();
     }
 
     /// A cluster may publish the will of the last connection after this one has said `online`.
@@ -103,7 +103,7 @@ impl<'a> Session<'a> {
             self.status_topic
         );
         loop {
-            self.link.publish(self.status(ONLINE)).await;
+            self.connection.publish(self.status(ONLINE)).await;
             sleep(CORRECTION_PAUSE).await;
             self.status_overwritten.notified().await;
         }

@@ -9,27 +9,17 @@ use std::sync::Arc;
 
 use meterbridge_config::Config;
 use tokio::signal::unix::{Signal, SignalKind, signal};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
 use tracing::{error, info, warn};
 
-use crate::bus::{Commands, Fleet, roster};
-use crate::cli::Misuse;
+use crate::bus::{BusSet, Commands};
 use crate::control;
-use crate::site::Site;
-use crate::store::{EnrolError, Store};
+use crate::gateway::Gateway;
+use crate::misuse::Misuse;
+use crate::site::{EnrolError, Site, polled_meters};
+use crate::store::Store;
 use discovery::Discovery;
 use outputs::Outputs;
-
-/// What every output is given.
-#[derive(Clone)]
-pub(crate) struct Gateway {
-    pub(crate) site: Site,
-    pub(crate) store: Store,
-    pub(crate) commands: Commands,
-}
-
-/// A request to read the file again, with where its outcome goes.
-pub(crate) type ReloadRequest = oneshot::Sender<Result<(), String>>;
 
 /// The signals that end a command cleanly.
 pub(crate) struct StopSignals([Signal; 2]);
@@ -51,7 +41,7 @@ impl StopSignals {
 pub(crate) struct Service {
     pub(crate) gateway: Gateway,
     file: PathBuf,
-    fleet: Fleet,
+    buses: BusSet,
     outputs: Outputs,
     discovery: Discovery,
     stop_signals: StopSignals,
@@ -65,16 +55,16 @@ impl Service {
         let config = Arc::new(config);
         let site = Site::new(config.clone());
         let store = Store::open(&config, site.clone())?;
-        let meters = roster(&config, &store.discovered().await);
+        let meters = polled_meters(&config, &store.discovered().await);
         if let Err(conflict) = store.enrol(config, meters).await {
             store.close().await;
             return Err(Misuse(conflict.to_string()).into());
         }
         let commands = Commands::new(site.clone());
-        let fleet = Fleet::new(site.clone(), store.clone(), commands.clone());
+        let buses = BusSet::new(site.clone(), store.clone(), commands.clone());
         let gateway = Gateway { site, store, commands };
         let (outputs, discovery) = (Outputs::new(gateway.clone())?, Discovery::new(gateway.clone()));
-        Ok(Self { outputs, discovery, gateway, file, fleet, stop_signals, hang_up })
+        Ok(Self { outputs, discovery, gateway, file, buses, stop_signals, hang_up })
     }
 
     /// Polls and serves until a signal ends it.
@@ -102,7 +92,7 @@ impl Service {
         reporter.abort();
         systemd::stopping();
         drop((socket, self.discovery));
-        self.fleet.stop().await;
+        self.buses.stop().await;
         self.outputs.stop().await;
         self.gateway.store.close().await;
         info!("stopped");
@@ -133,7 +123,7 @@ impl Service {
     }
 
     async fn enrol(&mut self, config: Arc<Config>) -> Result<(), EnrolError> {
-        let meters = roster(&config, &self.gateway.store.discovered().await);
+        let meters = polled_meters(&config, &self.gateway.store.discovered().await);
         self.gateway.store.enrol(config, meters).await?;
         self.follow_roster().await;
         Ok(())
@@ -142,7 +132,7 @@ impl Service {
     async fn follow_roster(&mut self) {
         let config = self.gateway.site.config();
         let meters: Vec<_> = self.gateway.site.view().meters().map(|meter| meter.config.clone()).collect();
-        self.fleet.apply(&config, &meters).await;
+        self.buses.apply(&config, &meters).await;
         self.discovery.apply(&config);
         self.outputs.apply(&config).await;
     }

@@ -1,8 +1,10 @@
 //! What the daemon knows now. Buses and the store write it; the outputs read snapshots of it.
 
 mod bus;
+mod discovered;
 mod load;
 mod meter;
+mod roster;
 mod stamped;
 mod trace;
 
@@ -15,7 +17,9 @@ use meterbridge_config::{Config, MeterName, Slot};
 use tokio::sync::watch;
 
 pub(crate) use bus::{BusFigures, BusState, ReplyTimes};
+pub(crate) use discovered::polled_meters;
 pub(crate) use meter::{MeterState, Quality};
+pub(crate) use roster::{EnrolError, Placement, Roster, SlotOrigin};
 pub(crate) use stamped::StampedReading;
 pub(crate) use trace::TraceLine;
 

@@ -4,28 +4,14 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use meterbridge_config::{MeterName, Slot};
 use rusqlite::ErrorCode;
+
+use crate::site::EnrolError;
 
 /// Why the daemon may not use this state folder.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub(crate) struct OpenError(pub(super) String);
-
-/// A `registers:` entry lies in the block that a meter keeps in the state folder.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[error(
-    "the registers: entry for {entry} (unit {unit}, address {address}) lies in the block of meter {meter}, \
-     which keeps slot {} in the state folder: move the entry, or give {meter} another `slot`",
-    slot.0
-)]
-pub(crate) struct EnrolError {
-    pub(super) entry: String,
-    pub(super) unit: u8,
-    pub(super) address: u16,
-    pub(super) meter: MeterName,
-    pub(super) slot: Slot,
-}
 
 /// Why the slots cannot be told without the daemon.
 #[derive(Debug, thiserror::Error)]

@@ -1,17 +1,15 @@
 //! What the daemon keeps between runs: last readings, `seq`, slots, history and the outbox.
 //!
-//! The [`keeper`] holds the state in memory and decides. The [`writer`] thread commits whatever has
+//! The [`queue`] holds the state in memory and decides. The [`writer`] thread commits whatever has
 //! queued, and only then does a reading reach the [`Site`]. While the disk fails or hangs, readings
 //! are shown at once and wait in a bounded backlog.
 
 mod disk;
 mod error;
-mod guard;
 mod history;
-mod keeper;
+mod memory;
+mod queue;
 mod receipt;
-mod roster;
-pub(crate) mod sheet;
 #[cfg(test)]
 mod tests;
 mod writer;
@@ -22,32 +20,23 @@ use std::time::Duration;
 
 use jiff::Timestamp;
 use meterbridge_config::{BusName, Config, Meter, MeterName};
-use meterbridge_protocol::master::Learned;
 use meterbridge_protocol::mbus::SecondaryAddress;
 use meterbridge_protocol::reading::Reading;
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
-use crate::site::{Site, StampedReading};
+use crate::site::{EnrolError, Placement, Site, StampedReading, polled_meters};
 use disk::Folder;
-pub(crate) use error::{DiskError, EnrolError, HeldBack, OpenError, SlotsError};
-pub(crate) use history::{ExportError, History, Period, Selection, time_range};
-pub(crate) use keeper::{OutboxId, OutboxRow};
+pub(crate) use error::{DiskError, HeldBack, OpenError, SlotsError};
+pub(crate) use history::{Field, History, Past};
+pub(crate) use memory::Memory;
+pub(crate) use queue::{OutboxId, OutboxRow};
 pub(crate) use receipt::Receipt;
-pub(crate) use roster::{Placement, SlotOrigin};
 use writer::Shared;
 
 /// How long a caller waits for a disk that does not answer.
 const DISK_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// What a bus remembers of a meter between runs.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct Memory {
-    pub(crate) learned: Learned,
-    pub(crate) last_asked: Option<Timestamp>,
-}
 
 /// How the store is doing. The counts of losses are since the start.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -78,13 +67,13 @@ impl Store {
     /// Fails only for a folder that must be left alone. Other trouble shows in [`Store::health`].
     pub(crate) fn open(config: &Config, site: Site) -> Result<Self, OpenError> {
         let shared = writer::start(config, site)?;
-        let gateway_id = shared.with(|keeper| keeper.settle_gateway_id(shared.folder.path()));
+        let gateway_id = shared.with(|queue| queue.settle_gateway_id(shared.folder.path()));
         Ok(Self { shared, gateway_id, read_turn: Arc::default() })
     }
 
     /// Writes what is queued and lets go of the folder.
     pub(crate) async fn close(&self) {
-        let closed = self.shared.with(keeper::Keeper::close);
+        let closed = self.shared.with(queue::CommitQueue::close);
         if tokio::time::timeout(DISK_TIMEOUT, closed).await.is_err() {
             tracing::error!("the disk does not answer, so the store is left as after a power cut");
         }
@@ -92,7 +81,7 @@ impl Store {
 
     /// Makes `meters` the roster of the [`Site`], each in its slot. On an error nothing changes.
     pub(crate) async fn enrol(&self, config: Arc<Config>, meters: Vec<Arc<Meter>>) -> Result<(), EnrolError> {
-        self.shared.with(|keeper| keeper.enrol(config, meters))?.await;
+        self.shared.with(|queue| queue.enrol(config, meters))?.await;
         Ok(())
     }
 
@@ -103,35 +92,35 @@ impl Store {
         time: Timestamp,
         reading: Reading,
     ) -> Receipt<Result<Arc<StampedReading>, HeldBack>> {
-        self.shared.with(|keeper| keeper.record(meter, time, reading))
+        self.shared.with(|queue| queue.record(meter, time, reading))
     }
 
     /// Shows a failed poll, after the readings recorded before it.
     pub(crate) fn record_failure(&self, meter: &MeterName, problem: Arc<str>) {
-        self.shared.with(|keeper| keeper.record_failure(meter, problem));
+        self.shared.with(|queue| queue.record_failure(meter, problem));
     }
 
     pub(crate) async fn memory(&self, meter: &MeterName) -> Memory {
-        self.shared.with(|keeper| keeper.memory(meter))
+        self.shared.with(|queue| queue.memory(meter))
     }
 
     /// Writes nothing if nothing has changed.
     pub(crate) fn remember(&self, meter: &MeterName, memory: Memory) -> Receipt<()> {
-        self.shared.with(|keeper| keeper.remember(meter, memory))
+        self.shared.with(|queue| queue.remember(meter, memory))
     }
 
     /// The meters that `discover` has found, in the order of finding.
     pub(crate) async fn discovered(&self) -> Vec<(BusName, SecondaryAddress)> {
-        self.shared.with(|keeper| keeper.roster().discovered().collect())
+        self.shared.with(|queue| queue.roster().discovered().collect())
     }
 
     pub(crate) fn add_discovered(&self, bus: &BusName, address: SecondaryAddress) {
-        self.shared.with(|keeper| keeper.add_discovered(bus, address));
+        self.shared.with(|queue| queue.add_discovered(bus, address));
     }
 
     /// The meter's slot stays its own.
     pub(crate) fn forget_discovered(&self, bus: &BusName, address: SecondaryAddress) {
-        self.shared.with(|keeper| keeper.forget_discovered(bus, address));
+        self.shared.with(|queue| queue.forget_discovered(bus, address));
     }
 
     /// Eight hex digits that tell this gateway from others.
@@ -145,7 +134,7 @@ impl Store {
 
     /// Unacknowledged readings, oldest first. More may wait even if fewer than `limit` come.
     pub(crate) async fn outbox_after(&self, after: Option<OutboxId>, limit: usize) -> Vec<OutboxRow> {
-        let (after, in_memory) = self.shared.with(|keeper| keeper.outbox.locate(after));
+        let (after, in_memory) = self.shared.with(|queue| queue.outbox.locate(after));
         if !in_memory {
             match self.read(move |db| disk::outbox_after(db, after, limit)).await {
                 Some(rows) if rows.is_empty() => {}
@@ -153,22 +142,22 @@ impl Store {
                 rows => return rows.unwrap_or_default(),
             }
         }
-        self.shared.with(|keeper| keeper.outbox.recent_after(after, limit))
+        self.shared.with(|queue| queue.outbox.recent_after(after, limit))
     }
 
     /// Takes this row and all before it out of the outbox. The disk learns of it with the next commit.
     pub(crate) fn acknowledge(&self, id: OutboxId) {
-        self.shared.with(|keeper| keeper.outbox.acknowledge(id));
+        self.shared.with(|queue| queue.outbox.acknowledge(id));
     }
 
     /// Wakes when [`Store::outbox_after`] may have more.
     pub(crate) fn outbox_changes(&self) -> watch::Receiver<()> {
-        self.shared.with(|keeper| keeper.outbox.subscribe())
+        self.shared.with(|queue| queue.outbox.subscribe())
     }
 
     /// The MQTT output's notes on what the broker retains, by name.
     pub(crate) async fn published(&self) -> Vec<(String, String)> {
-        let unwritten = self.shared.with(|keeper| keeper.unwritten_published());
+        let unwritten = self.shared.with(|queue| queue.unwritten_published());
         let mut notes: BTreeMap<_, _> = self.read(disk::published).await.unwrap_or_default();
         for (name, note) in unwritten {
             match note {
@@ -181,7 +170,7 @@ impl Store {
 
     /// Changes those notes. `None` deletes one.
     pub(crate) fn set_published(&self, notes: Vec<(String, Option<String>)>) -> Receipt<()> {
-        self.shared.with(|keeper| keeper.set_published(notes))
+        self.shared.with(|queue| queue.set_published(notes))
     }
 
     /// Runs a query beside the writer, which is told of any damage and reports all else itself.
@@ -206,7 +195,7 @@ pub(crate) fn kept_slots(config: &Config) -> Result<Vec<Placement>, SlotsError> 
     let folder = Folder::new(&config.state_dir);
     let unreadable = |error: DiskError| SlotsError::Unreadable(error.explain(folder.path()));
     let mut roster = disk::kept_roster(&folder).map_err(unreadable)?.unwrap_or_default();
-    let meters = crate::bus::roster(config, &roster.discovered().collect::<Vec<_>>());
+    let meters = polled_meters(config, &roster.discovered().collect::<Vec<_>>());
     Ok(roster.place(config, &meters)?)
 }
 

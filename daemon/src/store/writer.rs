@@ -10,7 +10,7 @@ use rusqlite::Connection;
 use tokio::sync::watch;
 
 use super::disk::{self, Database, Folder, FolderLock};
-use super::keeper::Keeper;
+use super::queue::CommitQueue;
 use super::{DiskError, Health, OpenError};
 use crate::site::Site;
 
@@ -32,7 +32,7 @@ pub(super) struct Shared {
 }
 
 struct State {
-    keeper: Keeper,
+    queue: CommitQueue,
     /// When the writer counts as hanging.
     deadline: Option<Instant>,
     /// Whether the folder may hold the mark of an uncertain `seq`.
@@ -45,11 +45,11 @@ struct State {
 /// Starts both threads, and waits for the first commit or the first trouble.
 pub(super) fn start(config: &Config, site: Site) -> Result<Arc<Shared>, OpenError> {
     let (health_sender, health) = watch::channel(Health::default());
-    let keeper = Keeper::new(Arc::new(config.clone()), site, health_sender);
+    let queue = CommitQueue::new(Arc::new(config.clone()), site, health_sender);
     let shared = Arc::new(Shared {
         folder: Folder::new(&config.state_dir),
         health,
-        state: Mutex::new(State { keeper, deadline: None, marked: false, damage: None, ended: false }),
+        state: Mutex::new(State { queue, deadline: None, marked: false, damage: None, ended: false }),
         work: Condvar::new(),
         deadline_set: Condvar::new(),
     });
@@ -72,8 +72,8 @@ fn spawn(name: &str, run: impl FnOnce() + Send + 'static) -> std::io::Result<()>
 }
 
 impl Shared {
-    pub(super) fn with<T>(&self, change: impl FnOnce(&mut Keeper) -> T) -> T {
-        self.with_state(|state| change(&mut state.keeper))
+    pub(super) fn with<T>(&self, change: impl FnOnce(&mut CommitQueue) -> T) -> T {
+        self.with_state(|state| change(&mut state.queue))
     }
 
     /// Runs a query on a connection of its own, which holds up no commit.
@@ -86,7 +86,7 @@ impl Shared {
         {
             self.with_state(|state| {
                 state.damage = Some(error.to_string());
-                state.keeper.touch();
+                state.queue.touch();
             });
         }
         outcome.ok()
@@ -99,8 +99,8 @@ impl Shared {
     fn with_state<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
         let mut state = self.lock();
         let outcome = change(&mut state);
-        state.keeper.publish_health();
-        if state.keeper.has_work() || state.keeper.is_closing() {
+        state.queue.publish_health();
+        if state.queue.has_work() || state.queue.is_closing() {
             self.work.notify_one();
         }
         outcome
@@ -114,7 +114,7 @@ impl Shared {
     fn watch(&self, started: &mpsc::Sender<Result<(), OpenError>>) {
         let mut state = self.lock();
         while !state.ended {
-            let deadline = state.deadline.filter(|_| !state.keeper.has_problem());
+            let deadline = state.deadline.filter(|_| !state.queue.has_problem());
             state = match deadline.map(|deadline| deadline.checked_duration_since(Instant::now())) {
                 None => self.deadline_set.wait(state).unwrap_or_else(PoisonError::into_inner),
                 Some(Some(left)) => {
@@ -137,10 +137,10 @@ impl Shared {
         self.with_state(|state| {
             state.marked = true;
             if state.deadline == missed {
-                state.keeper.give_way(problem, is_marked);
+                state.queue.give_way(problem, is_marked);
             } else {
                 // The commit came through meanwhile. The next one takes the mark away.
-                state.keeper.touch();
+                state.queue.touch();
             }
         });
     }
@@ -164,7 +164,7 @@ impl Writer {
     fn run(mut self, started: &mpsc::Sender<Result<(), OpenError>>) {
         self.shared.set_deadline(PATIENCE_AT_START);
         if let Ok(Some(roster)) = self.shared.folder.roster_copy() {
-            self.shared.with(|keeper| keeper.assume_roster(roster));
+            self.shared.with(|queue| queue.assume_roster(roster));
         }
         match self.write() {
             Err(error) if error.is_refusal() => {
@@ -182,7 +182,7 @@ impl Writer {
         self.lock = None;
         self.shared.with_state(|state| {
             state.ended = true;
-            state.keeper.closed();
+            state.queue.closed();
         });
         self.shared.deadline_set.notify_one();
     }
@@ -206,14 +206,14 @@ impl Writer {
         let (work, state) = (&self.shared.work, self.shared.lock());
         let state = match pause {
             Some(pause) => {
-                let woken = work.wait_timeout_while(state, pause, |state| !state.keeper.is_closing());
+                let woken = work.wait_timeout_while(state, pause, |state| !state.queue.is_closing());
                 woken.unwrap_or_else(PoisonError::into_inner).0
             }
             None => work
-                .wait_while(state, |state| !state.keeper.has_work() && !state.keeper.is_closing())
+                .wait_while(state, |state| !state.queue.has_work() && !state.queue.is_closing())
                 .unwrap_or_else(PoisonError::into_inner),
         };
-        state.keeper.is_closing()
+        state.queue.is_closing()
     }
 
     /// Commits what is queued, to a salvaged file if need be.
@@ -237,7 +237,7 @@ impl Writer {
             Some(database) => database,
             None => self.attach()?,
         };
-        let (ticket, batch) = self.shared.with(|keeper| keeper.batch());
+        let (ticket, batch) = self.shared.with(|queue| queue.batch());
         if batch.entries.len() > 1000 {
             self.shared.set_deadline(PATIENCE + Duration::from_millis(batch.entries.len() as u64));
         }
@@ -250,8 +250,8 @@ impl Writer {
         }
         let unmark = self.shared.with_state(|state| {
             state.deadline = None;
-            state.keeper.committed(ticket, &batch, &outcome);
-            state.keeper.is_caught_up() && std::mem::take(&mut state.marked)
+            state.queue.committed(ticket, &batch, &outcome);
+            state.queue.is_caught_up() && std::mem::take(&mut state.marked)
         });
         if unmark {
             self.shared.folder.unmark();
@@ -272,29 +272,29 @@ impl Writer {
         let kept = match &database {
             Ok(database) => Some(database.load(folder)?),
             Err(error) if error.is_refusal() || error.is_damage() => None,
-            Err(_) if self.shared.with(|keeper| keeper.is_loaded()) => None,
+            Err(_) if self.shared.with(|queue| queue.is_loaded()) => None,
             Err(_) => disk::open_to_read(folder).and_then(|reader| disk::load(&reader, folder)).ok(),
         };
         if let Some(kept) = kept {
             self.shared.with_state(|state| {
                 state.marked |= kept.seq_is_uncertain;
-                state.keeper.adopt(kept);
+                state.queue.adopt(kept);
             });
         }
         database
     }
 
-    /// Passes a failure on to the keeper. Tells whether the disk works.
+    /// Passes a failure on to the queue. Tells whether the disk works.
     fn settle(&self, outcome: Result<(), DiskError>) -> bool {
         let Err(error) = outcome else { return true };
         let is_news = self.shared.with_state(|state| {
             state.deadline = None;
-            !state.keeper.has_problem()
+            !state.queue.has_problem()
         });
         let is_marked = is_news && !error.is_refusal() && self.shared.mark();
         self.shared.with_state(|state| {
             state.marked = true;
-            state.keeper.give_way(error.explain(self.shared.folder.path()), is_marked);
+            state.queue.give_way(error.explain(self.shared.folder.path()), is_marked);
         });
         false
     }

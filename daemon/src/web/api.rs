@@ -11,10 +11,12 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use super::workers::{CSV, JSON, download};
 use super::{Refusal, State, Web};
+use crate::accounts::Period;
+use crate::gateway::status::{BusStatus, MeterStatus};
+use crate::report::{ExportError, Selection, time_range};
+use crate::sheet::DecimalMark;
 use crate::site::{MeterState, StampedReading};
-use crate::status::{BusStatus, MeterStatus};
-use crate::store::sheet::DecimalMark;
-use crate::store::{self, DiskError, ExportError, History, Period, Selection};
+use crate::store::{DiskError, History};
 
 pub(super) const HEALTH_ROUTE: &str = "/healthz";
 
@@ -102,8 +104,7 @@ async fn history(
     let zone = config.timezone.clone();
     let selection = Selection {
         meters: vec![web.meter(&name)?.name().clone()],
-        times: store::time_range(query.from.as_deref(), query.to.as_deref(), &zone)
-            .map_err(Refusal::bad_request)?,
+        times: time_range(query.from.as_deref(), query.to.as_deref(), &zone).map_err(Refusal::bad_request)?,
         per: query.per,
         zone,
     };

@@ -21,7 +21,7 @@ use axum::routing::get;
 use meterbridge_config::Config;
 use tokio_util::sync::CancellationToken;
 
-use crate::service::Gateway;
+use crate::gateway::Gateway;
 use crate::site::{BusState, MeterState, Site};
 use guard::Guard;
 use refusal::Refusal;

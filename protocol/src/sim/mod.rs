@@ -3,14 +3,14 @@
 //! [`Line`] is told what the master sends and what time it is, and says which bytes have come back.
 
 mod airtime;
+mod bus;
 mod cjt188;
 mod dials;
-mod line;
 mod mbus;
 mod meter;
-mod mishap;
 mod model;
+mod reply_faults;
 mod setup;
 
-pub use line::{Event, Line};
+pub use bus::{Event, Line};
 pub use setup::Setup;

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::slots::Slots;
 use crate::cli::output;
-use crate::status::{address_and_id, short_form};
+use crate::gateway::status::{address_and_id, short_form};
 
 /// Above this share of its time, a bus has no room for a retry.
 const BUSY: f64 = 0.8;

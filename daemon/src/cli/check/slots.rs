@@ -6,8 +6,9 @@ use meterbridge_config::{BusName, Config, Meter, MeterName, Slot};
 use serde::Serialize;
 
 use crate::cli::output;
-use crate::status::address_and_id;
-use crate::store::{self, Placement, SlotOrigin, SlotsError};
+use crate::gateway::status::address_and_id;
+use crate::site::{Placement, SlotOrigin};
+use crate::store::{self, SlotsError};
 
 /// The slots that `run` would give.
 #[derive(Default)]

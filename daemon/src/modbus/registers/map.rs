@@ -10,8 +10,8 @@ use serde::{Serialize, Serializer};
 
 use super::layout::{self, Field, GATEWAY_ADDRESS, GATEWAY_FIELDS, GATEWAY_UNIT, MeterSource};
 use super::{Image, coding};
+use crate::sheet::{Cell, DecimalMark, Sheet};
 use crate::site::Site;
-use crate::store::sheet::{Cell, DecimalMark, Sheet};
 
 /// The fields are the JSON's, and in the same order the CSV's.
 #[derive(Debug, Clone, Serialize)]

@@ -14,7 +14,7 @@ use serde_json::{Map, Value, json};
 
 use self::components::Component;
 use self::sensors::Sensor;
-use super::link::Message;
+use super::connection::Message;
 use super::topics::Topics;
 use crate::site::MeterState;
 

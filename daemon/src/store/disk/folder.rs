@@ -6,8 +6,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::site::Roster;
 use crate::store::DiskError;
-use crate::store::roster::Roster;
 
 const STORE: &str = "store.db";
 const ROSTER_COPY: &str = "roster.json";

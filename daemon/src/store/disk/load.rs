@@ -7,8 +7,8 @@ use meterbridge_config::MeterName;
 use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::{Folder, Kept, MeterRecord, OutboxExtent, open_to_read};
+use crate::site::Roster;
 use crate::site::StampedReading;
-use crate::store::roster::Roster;
 use crate::store::{DiskError, Memory, OutboxId, OutboxRow};
 
 pub(in crate::store) fn load(connection: &Connection, folder: &Folder) -> Result<Kept, DiskError> {

@@ -12,9 +12,9 @@ use std::sync::Arc;
 
 use meterbridge_config::{Meter, MeterName};
 
-use super::guard::Guard;
-use super::roster::Roster;
 use super::{Memory, OutboxId};
+use crate::accounts::Guard;
+use crate::site::Roster;
 use crate::site::StampedReading;
 pub(super) use database::Database;
 pub(super) use folder::{Folder, FolderLock};

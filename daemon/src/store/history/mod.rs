@@ -1,14 +1,8 @@
-//! Past readings: as they were, or one row for each hour, day or month.
+//! Past readings, as rows.
 
-mod export;
-mod period;
 mod query;
-mod range;
 mod row;
-mod summary;
 
-pub(crate) use export::{ExportError, Selection};
-pub(crate) use period::Period;
-pub(crate) use query::History;
-pub(crate) use range::time_range;
+pub(crate) use query::{History, Past};
+pub(crate) use row::Field;
 pub(super) use row::{Appender, SHAPE_LIFETIME};

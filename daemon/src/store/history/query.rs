@@ -2,7 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::io;
 use std::ops::Range;
 use std::path::Path;
 use std::rc::Rc;
@@ -11,7 +10,6 @@ use jiff::Timestamp;
 use meterbridge_config::MeterName;
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::ExportError;
 use super::row::Shape;
 use crate::site::StampedReading;
 use crate::store::DiskError;
@@ -31,9 +29,9 @@ pub(crate) struct History {
 }
 
 /// A past reading, with the shape that tells its totals.
-pub(super) struct Past {
-    pub(super) reading: StampedReading,
-    pub(super) shape: Rc<Shape>,
+pub(crate) struct Past {
+    pub(crate) reading: StampedReading,
+    pub(crate) shape: Rc<Shape>,
 }
 
 /// Time, `seq`, shape and data.
@@ -67,17 +65,7 @@ impl History {
     }
 
     /// Gives `visit` a meter's readings in the order of their times.
-    pub(crate) fn each_reading(
-        &self,
-        meter: &MeterName,
-        times: &Range<Timestamp>,
-        mut visit: impl FnMut(&StampedReading) -> io::Result<()>,
-    ) -> Result<(), ExportError> {
-        self.each(meter, times, |past| Ok(visit(&past.reading)?))
-    }
-
-    /// As [`Self::each_reading`], with their shapes.
-    pub(super) fn each<E: From<DiskError>>(
+    pub(crate) fn each<E: From<DiskError>>(
         &self,
         meter: &MeterName,
         times: &Range<Timestamp>,
@@ -104,7 +92,7 @@ impl History {
     }
 
     /// The time of the meter's last reading before `time`.
-    pub(super) fn last_before(
+    pub(crate) fn last_before(
         &self,
         meter: &MeterName,
         time: Timestamp,
@@ -117,7 +105,7 @@ impl History {
     }
 
     /// The shapes of a meter's readings, oldest first.
-    pub(super) fn shapes(
+    pub(crate) fn shapes(
         &self,
         meter: &MeterName,
         times: &Range<Timestamp>,

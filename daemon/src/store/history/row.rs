@@ -8,9 +8,10 @@ use meterbridge_protocol::reading::{Alarm, Key, Measurement, Protocol, Reading, 
 use rusqlite::{Connection, params};
 use serde::{Deserialize, Serialize};
 
+use crate::accounts;
 use crate::site::StampedReading;
+use crate::store::DiskError;
 use crate::store::disk::Entry;
-use crate::store::{DiskError, guard};
 
 /// A shape serves rows up to this far past its own id, so old shapes can go with no search for users.
 pub(in crate::store) const SHAPE_LIFETIME: i64 = 100_000;
@@ -21,23 +22,23 @@ const MAX_KNOWN_SHAPES: usize = 4096;
 const ROW_OVERHEAD: usize = 64;
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Shape {
+pub(crate) struct Shape {
     protocol: Protocol,
     manufacturer: Option<String>,
     medium: Option<String>,
-    pub(super) fields: Vec<Field>,
+    pub(crate) fields: Vec<Field>,
 }
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Field {
-    pub(super) key: Key,
+pub(crate) struct Field {
+    pub(crate) key: Key,
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) unit: Option<Unit>,
+    pub(crate) unit: Option<Unit>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     label: Option<String>,
-    /// Present for a total: its [`guard::basis`].
+    /// Present for a total: its [`accounts::basis`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) basis: Option<String>,
+    pub(crate) basis: Option<String>,
 }
 
 impl Shape {
@@ -46,7 +47,7 @@ impl Shape {
             key: key.clone(),
             unit: measurement.unit.clone(),
             label: measurement.label.clone(),
-            basis: guard::basis(meter, key, measurement),
+            basis: accounts::basis(meter, key, measurement),
         });
         Self {
             protocol: reading.protocol,
@@ -57,7 +58,7 @@ impl Shape {
     }
 
     /// Puts a row together again. `None` if it is garbled.
-    pub(super) fn fill(&self, meter: MeterName, millis: i64, seq: i64, data: &str) -> Option<StampedReading> {
+    pub(crate) fn fill(&self, meter: MeterName, millis: i64, seq: i64, data: &str) -> Option<StampedReading> {
         let (id, status, alarms, values): (_, _, Vec<Alarm>, Vec<Value>) = serde_json::from_str(data).ok()?;
         if values.len() != self.fields.len() {
             return None;

@@ -15,8 +15,10 @@ use std::time::Instant;
 use meterbridge_protocol::reading::{Key, Measurement, Protocol, Unit, Value};
 use tempfile::TempDir;
 
-use super::sheet::DecimalMark;
 use super::*;
+use crate::accounts::Period;
+use crate::report::Selection;
+use crate::sheet::DecimalMark;
 use crate::site::{MeterState, Quality};
 
 const MQTT: &str = "mqtt: {url: 'mqtt://127.0.0.1:1'}";

@@ -1,4 +1,5 @@
 use super::*;
+use crate::site::SlotOrigin;
 
 fn register_at(address: u16) -> String {
     format!("modbus: {{registers: [{{unit: 1, address: {address}, meter: a, key: volume, type: u32}}]}}")

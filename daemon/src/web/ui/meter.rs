@@ -11,9 +11,9 @@ use serde::Serialize;
 use super::bus::Line;
 use super::registers::{self, LiveRow};
 use super::site::MeterSummary;
+use crate::gateway::status::address_and_id;
 use crate::mqtt::Topics;
 use crate::site::{MeterState, TraceLine};
-use crate::status::address_and_id;
 use crate::web::{Refusal, State};
 
 #[derive(Serialize)]

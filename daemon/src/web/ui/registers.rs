@@ -9,8 +9,8 @@ use meterbridge_config::{Config, Meter, Modbus, Slot};
 use serde::{Deserialize, Serialize};
 
 use crate::modbus::map::{self, Row};
+use crate::sheet::DecimalMark;
 use crate::site::{MeterState, Site};
-use crate::store::sheet::DecimalMark;
 use crate::web::workers::{CSV, download};
 use crate::web::{Refusal, State};
 

@@ -15,7 +15,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::actions::require_control;
 use crate::bus::{Report, Reports, Work};
-use crate::survey::{FoundMeter, Survey};
+use crate::gateway::{FoundMeter, ScanResult};
 use crate::web::{Refusal, State};
 
 #[derive(Default)]
@@ -29,7 +29,7 @@ struct Scan {
 
 #[derive(Clone, Default)]
 struct Progress {
-    survey: Survey,
+    result: ScanResult,
     end: Option<End>,
 }
 
@@ -57,11 +57,11 @@ pub(super) enum Order {
 
 impl Scans {
     pub(super) fn status(&self, bus: &BusName) -> Option<ScanStatus> {
-        let Progress { survey, end } = self.all().get(bus)?.progress.borrow().clone();
+        let Progress { result, end } = self.all().get(bus)?.progress.borrow().clone();
         Some(ScanStatus {
-            progress: survey.progress,
-            meters: survey.meters(),
-            collisions: survey.collisions,
+            progress: result.progress,
+            meters: result.meters(),
+            collisions: result.collisions,
             end,
         })
     }
@@ -108,13 +108,13 @@ async fn follow(
     while let Some(report) = stop.run_until_cancelled(reports.next()).await.flatten() {
         match report {
             Report::Done(outcome) => problem = outcome.err().map(|error| error.to_string()),
-            report => progress.send_modify(|progress| drop(progress.survey.note(report))),
+            report => progress.send_modify(|progress| drop(progress.result.note(report))),
         }
     }
     drop(reports);
     // What was found before a stop or a fault is kept too.
-    let survey = progress.borrow().survey.clone();
-    let write = move || (!survey.meters().is_empty()).then(|| survey.buses_section(&bus, Some(&config)));
+    let result = progress.borrow().result.clone();
+    let write = move || (!result.meters().is_empty()).then(|| result.buses_section(&bus, Some(&config)));
     let yaml = tokio::task::spawn_blocking(write).await.ok().flatten();
     progress.send_modify(|progress| progress.end = Some(End { stopped: stop.is_cancelled(), problem, yaml }));
 }

@@ -6,8 +6,8 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
+use crate::gateway::status::{BusStatus, MeterStatus};
 use crate::site::{BusState, MeterState, Revision};
-use crate::status::{BusStatus, MeterStatus};
 use crate::store::Health;
 use crate::web::{Refusal, State};
 

@@ -1,11 +1,11 @@
 //! Finding the meters on a line, one probe at a time.
 
 mod cjt188;
-mod crowd;
 mod field;
 mod findings;
 mod primary;
 mod probe;
+mod responders;
 mod secondary;
 
 use std::collections::VecDeque;

@@ -6,10 +6,10 @@
 use std::collections::{HashMap, VecDeque};
 use std::time::Duration;
 
-use super::crowd::{Crowd, examine, examine_selected};
 use super::field::Field;
 use super::findings::Location;
 use super::probe::{Answer, Prober};
+use super::responders::{Responders, examine, examine_selected};
 use crate::master::link::Patience;
 use crate::master::{Fault, Wire};
 use crate::mbus::SecondaryAddress;
@@ -25,7 +25,7 @@ const MANY_METERS: usize = 50;
 #[derive(Debug)]
 struct Branch {
     pattern: SecondaryAddress,
-    crowd: Crowd,
+    responders: Responders,
     /// Its share of the search.
     share: f64,
     /// How many meters its narrower patterns have shown.
@@ -41,7 +41,7 @@ struct Probe {
 
 impl Branch {
     fn falls_short(&self) -> bool {
-        self.accounted < self.crowd.at_least() && !matches!(self.crowd, Crowd::One(_))
+        self.accounted < self.responders.at_least() && !matches!(self.responders, Responders::One(_))
     }
 }
 
@@ -157,9 +157,14 @@ impl Search {
         let answered = prober.select(SecondaryAddress::ANY, patience).await?;
         let slowest = if self.wary { window } else { prober.link.answer_time().min(window) };
         if answered != Answer::Silence {
-            let crowd =
+            let responders =
                 examine_selected(prober, SecondaryAddress::ANY, patience_for(prober, slowest)).await?;
-            self.next_round.push(Branch { pattern: SecondaryAddress::ANY, crowd, share: 1.0, accounted: 0 });
+            self.next_round.push(Branch {
+                pattern: SecondaryAddress::ANY,
+                responders,
+                share: 1.0,
+                accounted: 0,
+            });
         }
         self.slowest = Some(slowest);
         Ok(())
@@ -176,15 +181,15 @@ impl Search {
         self.field = field;
         self.in_use = known.iter().map(|meter| (field.of(*meter), true)).collect();
         for (index, branch) in self.branches.iter().enumerate() {
-            let values = match branch.crowd {
-                Crowd::One(meter) if may_hide && matches!(field.of(meter), 0 | 2 | 4 | 6 | 8) => {
+            let values = match branch.responders {
+                Responders::One(meter) if may_hide && matches!(field.of(meter), 0 | 2 | 4 | 6 | 8) => {
                     vec![field.of(meter) + 1]
                 }
-                Crowd::One(_) | Crowd::Nobody => Vec::new(),
-                Crowd::Nameless | Crowd::Several => field.values(known),
+                Responders::One(_) | Responders::Nobody => Vec::new(),
+                Responders::Nameless | Responders::Several => field.values(known),
             };
             self.probes.extend(Probe::each(index, values, branch.share));
-            if round == 1 && matches!(branch.crowd, Crowd::One(_)) {
+            if round == 1 && matches!(branch.responders, Responders::One(_)) {
                 self.next_round.push(Branch { share: 0.0, ..*branch });
             }
         }
@@ -201,22 +206,26 @@ impl Search {
         }
         let Some(branch) = self.branches.get_mut(probe.branch) else { return Ok(()) };
         let pattern = self.field.set(branch.pattern, value);
-        let crowd = examine(prober, pattern, patience).await?;
+        let responders = examine(prober, pattern, patience).await?;
         self.probes.pop_front();
-        self.streak = if matches!(crowd, Crowd::Nameless | Crowd::Several) { self.streak + 1 } else { 0 };
-        if crowd == Crowd::Nobody {
+        self.streak = if matches!(responders, Responders::Nameless | Responders::Several) {
+            self.streak + 1
+        } else {
+            0
+        };
+        if responders == Responders::Nobody {
             return Ok(());
         }
-        branch.accounted += crowd.at_least();
-        if matches!(branch.crowd, Crowd::One(_)) {
+        branch.accounted += responders.at_least();
+        if matches!(branch.responders, Responders::One(_)) {
             // One meter was hiding, so others may be.
-            branch.crowd = Crowd::Several;
+            branch.responders = Responders::Several;
             let others = self.field.values(&[]).into_iter().filter(|other| *other != value).collect();
             self.probes.extend(Probe::each(probe.branch, others, 0.0));
         }
-        let share = if matches!(crowd, Crowd::One(_)) { 0.0 } else { share };
-        if self.next_round.iter().all(|other| other.pattern != pattern || other.crowd != crowd) {
-            self.next_round.push(Branch { pattern, crowd, share, accounted: 0 });
+        let share = if matches!(responders, Responders::One(_)) { 0.0 } else { share };
+        if self.next_round.iter().all(|other| other.pattern != pattern || other.responders != responders) {
+            self.next_round.push(Branch { pattern, responders, share, accounted: 0 });
         }
         Ok(())
     }
@@ -228,7 +237,7 @@ impl Search {
         pattern: SecondaryAddress,
     ) -> Result<(), Fault> {
         let patience = Patience { retries: 1, ..prober.whole_window() };
-        if matches!(examine(prober, pattern, patience).await?, Crowd::Nameless | Crowd::Several) {
+        if matches!(examine(prober, pattern, patience).await?, Responders::Nameless | Responders::Several) {
             prober.check_adapter().await?;
             prober.findings.add_collision(format!(
                 "M-Bus meters that answer to id {pattern} cannot be told apart: scan again with a longer `--timeout`; \

@@ -11,10 +11,11 @@ use meterbridge_protocol::reading::{Decimal, Key, Unit, Value};
 use serde::Serialize;
 
 use super::summary::{Figures, Summariser, Summary};
-use super::{History, Period};
+use crate::accounts::Period;
+use crate::sheet::{Cell, DecimalMark, Sheet};
 use crate::site::StampedReading;
 use crate::store::DiskError;
-use crate::store::sheet::{Cell, DecimalMark, Sheet};
+use crate::store::History;
 
 /// Which rows to write.
 pub(crate) struct Selection {

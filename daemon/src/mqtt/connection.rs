@@ -1,6 +1,6 @@
 //! One connection to the broker, on which each publish can be followed to its acknowledgement.
 //!
-//! When rumqttc reconnects by itself it drops queued publishes without a word, so a link is never
+//! When rumqttc reconnects by itself it drops queued publishes without a word, so a connection is never
 //! used again after an error.
 
 use std::collections::{HashMap, VecDeque};
@@ -63,7 +63,7 @@ struct Unacknowledged {
 }
 
 /// The sending side. Nothing moves unless the [`Pump`] is being polled.
-pub(super) struct Link {
+pub(super) struct Connection {
     client: AsyncClient,
     room: Arc<Semaphore>,
     /// Publishes that have no packet id yet, in the order in which rumqttc will number them.
@@ -78,7 +78,7 @@ pub(super) struct Pump {
     pub(super) resumed: bool,
 }
 
-pub(super) async fn connect(mut options: MqttOptions) -> Result<(Link, Pump), ConnectionError> {
+pub(super) async fn connect(mut options: MqttOptions) -> Result<(Connection, Pump), ConnectionError> {
     options.set_inflight(WINDOW);
     // Room for the window, a subscribe and a disconnect, so that no request ever has to wait.
     let (client, mut events) = AsyncClient::new(options, usize::from(WINDOW) + 2);
@@ -86,11 +86,12 @@ pub(super) async fn connect(mut options: MqttOptions) -> Result<(Link, Pump), Co
     events.network_options.set_connection_timeout(NETWORK_TIMEOUT);
     let resumed =
         matches!(events.poll().await?, Event::Incoming(Packet::ConnAck(ack)) if ack.session_present);
-    let link = Link { client, room: Arc::new(Semaphore::new(WINDOW.into())), queued: Mutex::default() };
-    Ok((link, Pump { events, sent: HashMap::new(), resumed }))
+    let connection =
+        Connection { client, room: Arc::new(Semaphore::new(WINDOW.into())), queued: Mutex::default() };
+    Ok((connection, Pump { events, sent: HashMap::new(), resumed }))
 }
 
-impl Link {
+impl Connection {
     /// Waits for room in the window, then queues `message`.
     pub(super) async fn publish(&self, message: Message) -> Ack {
         let Ok(room) = self.room.clone().acquire_owned().await else { return pending().await };
@@ -137,11 +138,15 @@ impl Link {
 
 impl Pump {
     /// Moves packets until the connection ends, and hands on those that are no acknowledgement.
-    pub(super) async fn run(mut self, link: &Link, mut receive: impl FnMut(Packet)) -> Result<(), Loss> {
+    pub(super) async fn run(
+        mut self,
+        connection: &Connection,
+        mut receive: impl FnMut(Packet),
+    ) -> Result<(), Loss> {
         loop {
             match self.events.poll().await.map_err(|error| Loss::of(&error))? {
                 Event::Outgoing(Outgoing::Publish(id)) => {
-                    self.sent.extend(link.queued().pop_front().map(|publish| (id, publish)));
+                    self.sent.extend(connection.queued().pop_front().map(|publish| (id, publish)));
                 }
                 Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
                 Event::Outgoing(_) => {}

@@ -14,7 +14,7 @@ use crate::site::{BusState, TraceLine};
 /// Is given each line of the trace while one job runs.
 pub(crate) type Tap = Arc<dyn Fn(&TraceLine) + Send + Sync>;
 
-pub(super) struct RealWire {
+pub(super) struct TracedPort {
     pub(super) connection: Connection,
     pub(super) tap: Option<Tap>,
     /// How many bytes have come in.
@@ -24,13 +24,13 @@ pub(super) struct RealWire {
     request_end: Duration,
 }
 
-impl RealWire {
+impl TracedPort {
     pub(super) fn new(connection: Connection, state: Arc<BusState>) -> Self {
         Self { connection, tap: None, received: 0, state, epoch: Instant::now(), request_end: Duration::ZERO }
     }
 }
 
-impl Wire for RealWire {
+impl Wire for TracedPort {
     fn now(&self) -> Duration {
         self.epoch.elapsed()
     }

@@ -7,14 +7,27 @@ use meterbridge_config::{BusName, Config, Meter, MeterName, Register, Slot};
 use meterbridge_protocol::mbus::SecondaryAddress;
 use serde::{Deserialize, Serialize};
 
-use super::EnrolError;
+/// A `registers:` entry lies in the block that a meter keeps in the state folder.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[error(
+    "the registers: entry for {entry} (unit {unit}, address {address}) lies in the block of meter {meter}, \
+     which keeps slot {} in the state folder: move the entry, or give {meter} another `slot`",
+    slot.0
+)]
+pub(crate) struct EnrolError {
+    entry: String,
+    unit: u8,
+    address: u16,
+    meter: MeterName,
+    slot: Slot,
+}
 
 /// The part of the store that no poll can bring back. It seldom changes, so it is kept twice.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(super) struct Roster {
-    pub(super) gateway_id: Arc<str>,
+pub(crate) struct Roster {
+    pub(crate) gateway_id: Arc<str>,
     /// Where the `seq` of a meter with no record starts. It is above 0 once records were lost.
-    pub(super) seq_floor: u64,
+    pub(crate) seq_floor: u64,
     /// Meters that have left stay here, so that they come back to their old addresses.
     slots: BTreeMap<MeterName, Slot>,
     /// Every slot that a meter has had.
@@ -55,12 +68,12 @@ impl Default for Roster {
 }
 
 impl Roster {
-    pub(super) fn slot_of(&self, meter: &MeterName) -> Option<Slot> {
+    pub(crate) fn slot_of(&self, meter: &MeterName) -> Option<Slot> {
         self.slots.get(meter).copied()
     }
 
     /// Gives every meter its slot, and keeps it. After an error the roster is to be thrown away.
-    pub(super) fn place(
+    pub(crate) fn place(
         &mut self,
         config: &Config,
         meters: &[Arc<Meter>],
@@ -92,19 +105,19 @@ impl Roster {
         Ok(placements)
     }
 
-    pub(super) fn discovered(&self) -> impl Iterator<Item = (BusName, SecondaryAddress)> {
+    pub(crate) fn discovered(&self) -> impl Iterator<Item = (BusName, SecondaryAddress)> {
         self.discovered.iter().filter_map(|(bus, address)| Some((bus.clone(), address.parse().ok()?)))
     }
 
     /// Whether the meter is new.
-    pub(super) fn add_discovered(&mut self, bus: &BusName, address: SecondaryAddress) -> bool {
+    pub(crate) fn add_discovered(&mut self, bus: &BusName, address: SecondaryAddress) -> bool {
         let found = (bus.clone(), address.to_string());
         let is_new = !self.discovered.contains(&found);
         self.discovered.extend(is_new.then_some(found));
         is_new
     }
 
-    pub(super) fn forget_discovered(&mut self, bus: &BusName, address: SecondaryAddress) {
+    pub(crate) fn forget_discovered(&mut self, bus: &BusName, address: SecondaryAddress) {
         let found = (bus.clone(), address.to_string());
         self.discovered.retain(|known| *known != found);
     }

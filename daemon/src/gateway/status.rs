@@ -7,7 +7,7 @@ use meterbridge_protocol::mbus::Addressing;
 use meterbridge_protocol::reading::{Alarm, Key, Protocol, Reading, Unit, Value};
 use serde::{Deserialize, Serialize};
 
-use crate::service::Gateway;
+use crate::gateway::Gateway;
 use crate::site::{BusState, MeterState, Quality};
 use crate::store::Health;
 

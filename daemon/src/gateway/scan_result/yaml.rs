@@ -13,7 +13,7 @@ use meterbridge_protocol::reading::Unit;
 
 use nix::unistd::Uid;
 
-use super::{FoundMeter, Survey};
+use super::{FoundMeter, ScanResult};
 use crate::store;
 
 /// A poll's default. A scan that had to wait over half as long asks for more.
@@ -27,7 +27,7 @@ struct Entry {
     slot: Option<Slot>,
 }
 
-impl Survey {
+impl ScanResult {
     /// A whole configuration. A meter that `current` or its state folder knows keeps its name and slot.
     pub(crate) fn configuration(&self, bus: &Bus, current: Option<&Config>) -> String {
         // Port 502 takes root, or the capability that the installed service has.

@@ -4,14 +4,14 @@ use meterbridge_config::Mqtt;
 use meterbridge_protocol::reading::Key;
 use serde::{Deserialize, Serialize};
 
+use super::connection::Message;
 use super::home_assistant::Device;
-use super::link::Message;
 use super::topics::Topics;
 use crate::site::{MeterState, Quality};
 
 /// It is kept in the store as JSON, so a new field needs a default.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Footprint {
+pub(super) struct RetainedTopics {
     prefix: String,
     has_state: bool,
     value_keys: Vec<Key>,
@@ -21,7 +21,7 @@ pub(super) struct Footprint {
     pub(super) device: Option<Device>,
 }
 
-impl Footprint {
+impl RetainedTopics {
     pub(super) fn of(meter: &MeterState, settings: &Mqtt, before: Option<&Self>) -> Self {
         let reading = meter.reading();
         let seq = reading.map_or(0, |reading| reading.seq);

@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 use meterbridge_config::{Bus, Config, MeterName};
 
 use super::{Global, Misuse, output};
-use crate::bus::{self, CommandError, Errand, Report, Reports, Subject};
+use crate::bus::{self, CommandError, Job, Report, Reports, Subject};
 use crate::control::{self, Addressee, Answer, Conversation, Description, Directory, Order, Request};
 use crate::schedule::{Now, Timer};
 use crate::store;
@@ -56,7 +56,7 @@ pub(super) enum Progress {
 
 impl Progress {
     pub(super) async fn start(order: Order, global: &Global) -> anyhow::Result<Self> {
-        let request = Request::Errand { order: order.clone(), trace: global.trace };
+        let request = Request::Job { order: order.clone(), trace: global.trace };
         if let Some(conversation) = control::ask(&global.config, &request).await? {
             return Ok(Self::Daemon(conversation));
         }
@@ -64,8 +64,8 @@ impl Progress {
             check_ration(name, &global.load_config()?)?;
         }
         let ((bus, zone), work) = order.into_work(global)?;
-        let (errand, reports) = Errand::new(work, global.trace);
-        tokio::spawn(bus::perform_alone(bus, zone, errand));
+        let (job, reports) = Job::new(work, global.trace);
+        tokio::spawn(bus::perform_alone(bus, zone, job));
         Ok(Self::Alone(reports))
     }
 

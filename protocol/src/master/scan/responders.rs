@@ -7,7 +7,7 @@ use crate::mbus::{Addressing, SecondaryAddress};
 
 /// Who answers a pattern.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Crowd {
+pub(super) enum Responders {
     Nobody,
     /// This meter, or so it seems: the next number may hide behind it, having all of its bits.
     One(SecondaryAddress),
@@ -16,7 +16,7 @@ pub(super) enum Crowd {
     Several,
 }
 
-impl Crowd {
+impl Responders {
     pub(super) fn at_least(self) -> usize {
         match self {
             Self::Nobody => 0,
@@ -30,10 +30,10 @@ pub(super) async fn examine<W: Wire>(
     prober: &mut Prober<'_, W>,
     pattern: SecondaryAddress,
     patience: Patience,
-) -> Result<Crowd, Fault> {
+) -> Result<Responders, Fault> {
     match prober.select(pattern, patience).await? {
-        Answer::Silence => Ok(Crowd::Nobody),
-        Answer::Garbled if request::has_wildcard(pattern.id) => Ok(Crowd::Several),
+        Answer::Silence => Ok(Responders::Nobody),
+        Answer::Garbled if request::has_wildcard(pattern.id) => Ok(Responders::Several),
         _ => examine_selected(prober, pattern, patience).await,
     }
 }
@@ -43,23 +43,23 @@ pub(super) async fn examine_selected<W: Wire>(
     prober: &mut Prober<'_, W>,
     pattern: SecondaryAddress,
     patience: Patience,
-) -> Result<Crowd, Fault> {
+) -> Result<Responders, Fault> {
     let whole_number = !request::has_wildcard(pattern.id);
     // Past the number each field takes 255 probes, so a damaged reply is worth asking for again.
     let patience = Patience { retries: if whole_number { 2 } else { patience.retries }, ..patience };
     let frame = match prober.request(Addressing::Secondary(pattern), true, patience).await? {
-        Answer::Garbled => return Ok(Crowd::Several),
+        Answer::Garbled => return Ok(Responders::Several),
         Answer::Silence | Answer::NoData => None,
         Answer::Telegram(frame) => Some(frame),
     };
     let address = match frame.as_ref().and_then(request::sender) {
         Some(sender) => sender,
         None if whole_number => prober.check_adapter().await.map(|()| pattern)?,
-        None => return Ok(Crowd::Nameless),
+        None => return Ok(Responders::Nameless),
     };
     if !prober.confirm(address).await? {
-        return Ok(Crowd::Several);
+        return Ok(Responders::Several);
     }
     prober.report_mbus(frame.as_ref().map(|frame| frame.address), Some(address), frame.as_ref());
-    Ok(Crowd::One(address))
+    Ok(Responders::One(address))
 }

@@ -12,11 +12,11 @@ use meterbridge_protocol::reading::Protocol;
 use serde::Serialize;
 
 use crate::bus::Report;
-use crate::status::MainValue;
+use crate::gateway::status::MainValue;
 
 /// The reports of one scan, gathered.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Survey {
+pub(crate) struct ScanResult {
     finds: BTreeMap<usize, Find>,
     pub(crate) collisions: Vec<Collision>,
     /// From 0 to 1.
@@ -50,7 +50,7 @@ pub(crate) enum Address {
     Cjt188(String),
 }
 
-impl Survey {
+impl ScanResult {
     pub(crate) fn new(options: ScanOptions) -> Self {
         Self { options, ..Self::default() }
     }

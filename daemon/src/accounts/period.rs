@@ -18,7 +18,7 @@ pub(crate) enum Period {
 
 impl Period {
     /// The period that holds `time`. At the ends of the calendar it is all time.
-    pub(super) fn around(self, time: Timestamp, zone: &TimeZone) -> Range<Timestamp> {
+    pub(crate) fn around(self, time: Timestamp, zone: &TimeZone) -> Range<Timestamp> {
         let date = zone.to_datetime(time).date();
         let bounds = match self {
             Self::Hour => hour_around(time, zone),
@@ -29,13 +29,13 @@ impl Period {
     }
 
     /// The period that ends at `boundary`, or that holds the moment before it.
-    pub(super) fn before(self, boundary: Timestamp, zone: &TimeZone) -> Range<Timestamp> {
+    pub(crate) fn before(self, boundary: Timestamp, zone: &TimeZone) -> Range<Timestamp> {
         self.around(boundary.checked_sub(SignedDuration::from_millis(1)).unwrap_or(boundary), zone)
     }
 
     /// How far a reading may be from a boundary and still stand for it. A poll that is due at
     /// midnight is answered after midnight, and on a long bus well after.
-    pub(super) fn grace(self) -> SignedDuration {
+    pub(crate) fn grace(self) -> SignedDuration {
         match self {
             Self::Hour => SignedDuration::from_mins(15),
             Self::Day => SignedDuration::from_hours(3),
@@ -44,7 +44,7 @@ impl Period {
     }
 
     /// An hour has its offset, because one comes twice when daylight saving ends.
-    pub(super) fn label(self, start: Timestamp, zone: &TimeZone) -> String {
+    pub(crate) fn label(self, start: Timestamp, zone: &TimeZone) -> String {
         let format = match self {
             Self::Hour => "%Y-%m-%dT%H:%M%:z",
             Self::Day => "%Y-%m-%d",

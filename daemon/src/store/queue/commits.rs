@@ -1,17 +1,17 @@
-//! The keeper's side of a commit, of a failure, and of the disk's return.
+//! The queue's side of a commit, of a failure, and of the disk's return.
 
 use jiff::Timestamp;
 
 use super::waiting::Waiting;
-use super::{Keeper, Ticket};
+use super::{CommitQueue, Ticket};
+use crate::site::Roster;
 use crate::site::StampedReading;
 use crate::store::disk::{Batch, Committed, Kept};
-use crate::store::roster::Roster;
 
 /// The least that `seq` leaps, for a clock that is wrong as well.
 const MIN_LEAP: u64 = 1_000_000;
 
-impl Keeper {
+impl CommitQueue {
     pub(in crate::store) fn has_work(&self) -> bool {
         self.changed > self.committed || self.outbox.wants_commit()
     }

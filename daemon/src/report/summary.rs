@@ -11,9 +11,8 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use meterbridge_protocol::reading::{Decimal, Key, Unit};
 
-use super::Period;
-use super::query::Past;
-use super::row::Field;
+use crate::accounts::Period;
+use crate::store::{Field, Past};
 
 /// A total that falls by no more than this part of itself has met backflow, and still counts.
 const BACKFLOW: Decimal = Decimal::from_parts(1, 0, 0, false, 3);

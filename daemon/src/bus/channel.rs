@@ -9,16 +9,16 @@ use tokio::time::{Instant, sleep_until};
 use tracing::{info, warn};
 
 use super::notices::Notices;
-use super::wire::{RealWire, Tap};
+use super::traced_port::{Tap, TracedPort};
 use crate::port::Connection;
 use crate::site::BusState;
 
 /// The least time between two attempts to open a port.
 const REOPEN_INTERVAL: Duration = Duration::from_secs(1);
 
-pub(crate) struct Line {
+pub(crate) struct Channel {
     pub(super) state: Arc<BusState>,
-    master: Master<RealWire>,
+    master: Master<TracedPort>,
     next_attempt: Instant,
     /// Why the port is closed.
     closed: PortLost,
@@ -26,14 +26,14 @@ pub(crate) struct Line {
     remarks: Notices<Remark>,
 }
 
-impl Line {
+impl Channel {
     pub(crate) fn new(bus: &Bus, state: Arc<BusState>) -> Self {
         let connection = Connection::new(bus.port.clone(), bus.format);
         if let Some(warning) = connection.warning() {
             warn!(bus = %bus.name, "{warning}");
         }
         Self {
-            master: Master::new(RealWire::new(connection, state.clone()), bus.format),
+            master: Master::new(TracedPort::new(connection, state.clone()), bus.format),
             state,
             next_attempt: Instant::now(),
             closed: PortLost(format!("{} is not open yet", bus.port)),
@@ -43,7 +43,7 @@ impl Line {
     }
 
     /// The master, or the reason why the port is closed.
-    pub(super) fn master(&mut self) -> Result<&mut Master<RealWire>, PortLost> {
+    pub(super) fn master(&mut self) -> Result<&mut Master<TracedPort>, PortLost> {
         if self.is_open() { Ok(&mut self.master) } else { Err(self.closed.clone()) }
     }
 

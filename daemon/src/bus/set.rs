@@ -8,31 +8,31 @@ use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 
 use super::Commands;
-use super::errand::Errand;
+use super::job::Job;
 use super::task::{Assignment, Inbox, Task};
 use crate::resilience::restart_after_panic;
 use crate::site::{BusState, Site};
 use crate::store::Store;
 
-/// How many errands may wait for one bus.
+/// How many jobs may wait for one bus.
 const QUEUE_LENGTH: usize = 64;
 
 struct Running {
     state: Arc<BusState>,
     assignment: watch::Sender<Assignment>,
-    errands: mpsc::Sender<Errand>,
+    jobs: mpsc::Sender<Job>,
     stop: CancellationToken,
     task: JoinHandle<()>,
 }
 
-pub(crate) struct Fleet {
+pub(crate) struct BusSet {
     site: Site,
     store: Store,
     commands: Commands,
     running: Vec<Running>,
 }
 
-impl Fleet {
+impl BusSet {
     pub(crate) fn new(site: Site, store: Store, commands: Commands) -> Self {
         Self { site, store, commands, running: Vec::new() }
     }
@@ -62,7 +62,7 @@ impl Fleet {
             self.running.push(running);
         }
         self.site.set_buses(self.running.iter().map(|running| running.state.clone()).collect());
-        let queues = self.running.iter().map(|running| (running.state.name.clone(), running.errands.clone()));
+        let queues = self.running.iter().map(|running| (running.state.name.clone(), running.jobs.clone()));
         self.commands.set_queues(queues.collect());
     }
 
@@ -73,9 +73,9 @@ impl Fleet {
     fn start(&self, assignment: Assignment) -> Running {
         let state = Arc::new(BusState::new(assignment.bus.name.clone(), assignment.bus.port.clone()));
         let (assignment, assigned) = watch::channel(assignment);
-        let (errands, queued) = mpsc::channel(QUEUE_LENGTH);
+        let (jobs, queued) = mpsc::channel(QUEUE_LENGTH);
         let stop = CancellationToken::new();
-        let mut inbox = Inbox { assignment: assigned, errands: queued, stop: stop.clone() };
+        let mut inbox = Inbox { assignment: assigned, jobs: queued, stop: stop.clone() };
         let (shared, store) = (state.clone(), self.store.clone());
         let task = tokio::spawn(async move {
             while restart_after_panic(
@@ -85,7 +85,7 @@ impl Fleet {
             .await
             {}
         });
-        Running { state, assignment, errands, stop, task }
+        Running { state, assignment, jobs, stop, task }
     }
 }
 

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use meterbridge_config::{Config, MeterName};
 use tokio::sync::oneshot;
 
-use super::{Keeper, Ticket};
+use super::{CommitQueue, Ticket};
+use crate::site::Placement;
 use crate::site::{MeterState, StampedReading};
 use crate::store::HeldBack;
 use crate::store::disk::Entry;
-use crate::store::roster::Placement;
 
 type Reply = oneshot::Sender<Result<Arc<StampedReading>, HeldBack>>;
 
@@ -21,7 +21,7 @@ pub(super) enum Waiting {
     Receipt(oneshot::Sender<()>),
 }
 
-impl Keeper {
+impl CommitQueue {
     /// Shows `news` once every change so far is on disk.
     pub(super) fn wait(&mut self, news: Waiting) {
         if !self.closed {

@@ -7,14 +7,14 @@ use meterbridge_protocol::master::{Collision, Command, Find, Outcome, ScanOption
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
-use super::wire::Tap;
+use super::traced_port::Tap;
 use crate::site::{StampedReading, TraceLine};
 
-/// The meter that an errand is for.
+/// The meter that a job is for.
 pub(crate) enum Subject {
     /// One that the bus polls.
     Polled(MeterName),
-    /// One described for this errand alone. Its readings are not recorded.
+    /// One described for this job alone. Its readings are not recorded.
     Described(Arc<Meter>),
 }
 
@@ -36,7 +36,7 @@ pub(crate) enum Instruction {
     SetClock,
 }
 
-/// What an errand tells whoever asked. The last one is `Done`.
+/// What a job tells whoever asked. The last one is `Done`.
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Report {
@@ -74,20 +74,20 @@ impl CommandError {
     }
 }
 
-pub(crate) struct Errand {
+pub(crate) struct Job {
     pub(super) work: Work,
     pub(super) reporter: Reporter,
 }
 
-impl Errand {
-    /// With `trace`, the reports include the bytes on the bus. Dropping them calls the errand off.
+impl Job {
+    /// With `trace`, the reports include the bytes on the bus. Dropping them calls the job off.
     pub(crate) fn new(work: Work, trace: bool) -> (Self, Reports) {
         let (sender, receiver) = mpsc::unbounded_channel();
         (Self { work, reporter: Reporter { sender, trace } }, Reports(Some(receiver)))
     }
 }
 
-/// The channel has no bound, so that the bus never waits for it: one errand's reports are finite.
+/// The channel has no bound, so that the bus never waits for it: one job's reports are finite.
 pub(super) struct Reporter {
     sender: mpsc::UnboundedSender<Report>,
     trace: bool,

@@ -17,9 +17,9 @@ use meterbridge_protocol::reading::Reading;
 use tokio::sync::{oneshot, watch};
 
 use super::disk::{Entry, MeterRecord};
-use super::roster::{Placement, Roster};
-use super::{EnrolError, Health, HeldBack, Memory, Receipt};
-use crate::site::{Site, StampedReading};
+use super::{Health, HeldBack, Memory, Receipt};
+use crate::site::{EnrolError, Site, StampedReading};
+use crate::site::{Placement, Roster};
 use backlog::Backlog;
 use outbox::Outbox;
 pub(crate) use outbox::{OutboxId, OutboxRow};
@@ -37,7 +37,7 @@ struct Unwritten {
     published: HashMap<String, (Ticket, Option<String>)>,
 }
 
-pub(super) struct Keeper {
+pub(super) struct CommitQueue {
     site: Site,
     config: Arc<Config>,
     enrolled: Vec<Arc<Meter>>,
@@ -60,7 +60,7 @@ pub(super) struct Keeper {
     health: watch::Sender<Health>,
 }
 
-impl Keeper {
+impl CommitQueue {
     pub(super) fn new(config: Arc<Config>, site: Site, health: watch::Sender<Health>) -> Self {
         Self {
             site,

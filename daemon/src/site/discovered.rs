@@ -7,7 +7,7 @@ use meterbridge_protocol::line::Readout;
 use meterbridge_protocol::mbus::{Addressing, SecondaryAddress};
 
 /// A discovered meter gives way to a listed one with its id or its name.
-pub(crate) fn roster(config: &Config, discovered: &[(BusName, SecondaryAddress)]) -> Vec<Arc<Meter>> {
+pub(crate) fn polled_meters(config: &Config, discovered: &[(BusName, SecondaryAddress)]) -> Vec<Arc<Meter>> {
     let mut meters: Vec<_> = config.meters().cloned().collect();
     for (bus, address) in discovered {
         let bus = config.buses.iter().find(|candidate| candidate.name == *bus && candidate.discover);

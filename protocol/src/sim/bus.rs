@@ -8,7 +8,7 @@ use jiff::civil::DateTime;
 
 use super::airtime::Airtime;
 use super::meter::Meter;
-use super::mishap::{Burst, noise};
+use super::reply_faults::{Burst, noise};
 use super::setup::{Phantom, Setup};
 use crate::line::{Baud, LineFormat};
 use crate::master::deframer::{AnyFrame, Content, Deframer, Piece};

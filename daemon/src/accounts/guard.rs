@@ -11,7 +11,7 @@ const MAX_TOTALS: usize = 256;
 
 /// What a meter's next reading is compared with.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Guard {
+pub(crate) struct Guard {
     id: Option<String>,
     totals: BTreeMap<Key, Total>,
 }
@@ -29,7 +29,7 @@ struct Total {
 /// What the configuration makes of a total. Two numbers compare only if they have the same basis.
 ///
 /// `None` for a value that is no total, or that a negative scale makes count down.
-pub(super) fn basis(meter: &Meter, key: &Key, measurement: &Measurement) -> Option<String> {
+pub(crate) fn basis(meter: &Meter, key: &Key, measurement: &Measurement) -> Option<String> {
     let (source, (scale, offset)) = (meter.source_key(key), meter.scaling_of(key));
     let unit = measurement.unit.as_ref().map_or("", |unit| unit.as_str());
     (source.is_total() && scale > Decimal::ZERO)
@@ -38,7 +38,7 @@ pub(super) fn basis(meter: &Meter, key: &Key, measurement: &Measurement) -> Opti
 
 impl Guard {
     /// Lets `reading` pass, with the alarms that it has earned, or says why it must wait.
-    pub(super) fn check(&mut self, meter: &Meter, reading: &mut Reading) -> Result<(), String> {
+    pub(crate) fn check(&mut self, meter: &Meter, reading: &mut Reading) -> Result<(), String> {
         self.notice_replacement(meter, reading);
         let totals = totals_of(meter, reading);
         let (mut doubted, mut confirmed) = (Vec::new(), Vec::new());
