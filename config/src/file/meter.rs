@@ -47,6 +47,8 @@ keys! {
         baud: Scalar<Baud>,
         /// The least time between two reads of a meter, for one that rations them.
         min_spacing: Scalar<Time<0, { 365 * DAY }>>,
+        /// Raises the alarm leak when a volume has risen in every hour for this long. Default: 0s, never.
+        leak_after: Scalar<Time<0, { 365 * DAY }>>,
         /// The pattern that wakes an optical head. Default: none.
         wake_up: Scalar<Option<WakeUp>>,
     }
@@ -56,6 +58,8 @@ keys! {
     struct MeterKeys with model: ModelKeys {
         /// The meter's name, unique across buses.
         name: Scalar<MeterName>,
+        /// The name that the meter had before. Its history, slot and Home Assistant entities follow.
+        formerly: Scalar<MeterName>,
         /// M-Bus: the primary address. CJ/T 188: 14 hex digits, high byte first.
         address: Scalar<String>,
         /// M-Bus: the meter's 8 digits, or the 16 characters of its secondary address.

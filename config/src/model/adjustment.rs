@@ -21,15 +21,19 @@ pub(crate) struct Adjustment {
 impl Adjustment {
     fn apply(&self, mut measurement: Measurement) -> Measurement {
         if self.unit.is_some() || self.scale.is_some() || self.offset.is_some() {
-            measurement.value = self.number(&measurement).map_or(Value::Null, Value::Number);
+            let adjust = |number| self.number(number, measurement.unit.as_ref());
+            let span = |span| adjust(span)?.checked_sub(adjust(Decimal::ZERO)?);
+            measurement.counter = measurement.counter.and_then(|counter| counter.map(span));
+            measurement.value =
+                measurement.value.as_number().and_then(adjust).map_or(Value::Null, Value::Number);
         }
         measurement.unit = self.unit.clone().or(measurement.unit);
         measurement.label = self.label.clone().or(measurement.label);
         measurement
     }
 
-    fn number(&self, measurement: &Measurement) -> Option<Decimal> {
-        let convert = |number| match (&measurement.unit, &self.unit) {
+    fn number(&self, sent: Decimal, unit: Option<&Unit>) -> Option<Decimal> {
+        let convert = |number| match (unit, &self.unit) {
             (Some(from), Some(to)) => from.convert(number, to),
             // A bare count has a unit only when the scale says what one count is worth.
             (None, Some(_)) => self.scale.and(Some(number)),
@@ -38,7 +42,7 @@ impl Adjustment {
         // The scale corrects the meter's own number, but a conversion back to joules is exact only
         // before it. So it is applied afterwards, about the meter's zero, which in °F is 32.
         let zero = convert(Decimal::ZERO)?;
-        let from_zero = convert(measurement.value.as_number()?)?.checked_sub(zero)?;
+        let from_zero = convert(sent)?.checked_sub(zero)?;
         let scaled = from_zero.checked_mul(self.scale.unwrap_or(Decimal::ONE))?.checked_add(zero)?;
         scaled.checked_add(self.offset.unwrap_or_default())
     }

@@ -53,6 +53,7 @@ pub(crate) struct Polling {
     pub(crate) retries: Option<u8>,
     pub(crate) baud: Option<Baud>,
     pub(crate) min_spacing: Option<Duration>,
+    pub(crate) leak_after: Option<Duration>,
     pub(crate) wake_up: Option<Option<WakeUp>>,
 }
 
@@ -67,6 +68,7 @@ impl Polling {
             retries: self.retries.or(base.retries),
             baud: self.baud.or(base.baud),
             min_spacing: self.min_spacing.or(base.min_spacing),
+            leak_after: self.leak_after.or(base.leak_after),
             wake_up: self.wake_up.or(base.wake_up),
         }
     }
@@ -84,6 +86,8 @@ impl Polling {
             target,
             schedule: self.schedule.clone().unwrap_or(Self::DEFAULT_SCHEDULE),
             min_spacing: self.min_spacing.filter(|spacing| !spacing.is_zero()),
+            leak_after: self.leak_after.filter(|time| !time.is_zero()),
+            formerly: None,
             slot: None,
             valve: false,
             profile: None,

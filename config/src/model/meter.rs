@@ -22,6 +22,10 @@ pub struct Meter {
     pub schedule: Schedule,
     /// The least time between two reads.
     pub min_spacing: Option<Duration>,
+    /// How long a volume must rise in every hour to raise the alarm `leak`.
+    pub leak_after: Option<Duration>,
+    /// The name that it had before, and whose history it takes over.
+    pub formerly: Option<MeterName>,
     /// Its slot, if the file gives one.
     pub slot: Option<Slot>,
     /// Whether it has a valve.

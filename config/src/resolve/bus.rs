@@ -39,6 +39,7 @@ impl Checker {
         let buses = items(field).iter().filter_map(|(at, bus)| self.bus(*at, bus, profiles, &mut listed));
         let buses = buses.map(Arc::new).collect();
         listed.check_discovered_names(self);
+        listed.check_former_names(self);
         (buses, listed)
     }
 
@@ -96,6 +97,7 @@ impl Checker {
             retries: self.get(&keys.retries),
             baud: self.get(&keys.baud),
             min_spacing: self.get(&keys.min_spacing),
+            leak_after: self.get(&keys.leak_after),
             wake_up: self.get(&keys.wake_up),
         }
     }

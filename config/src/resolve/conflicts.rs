@@ -37,6 +37,8 @@ pub(super) struct Listed {
     /// A meter with an error is here by name only, so that `registers` do not report it missing.
     pub(super) meters: HashMap<MeterName, (Position, Option<Arc<Meter>>)>,
     pub(super) slots: HashMap<Slot, Party>,
+    /// Who claims each name under `formerly`.
+    former_names: HashMap<MeterName, Party>,
 }
 
 impl Listed {
@@ -76,6 +78,15 @@ impl Listed {
                 format_args!("the meter on line {} is also named `{name}`: rename one", first.line),
             );
         }
+        if let Some(former) = checker.get(&keys.formerly)
+            && let Some(other) =
+                holder(&mut self.former_names, former.clone(), Party { name: name.clone(), at })
+        {
+            let message = format!(
+                "meter `{name}` and {other} were both formerly `{former}`: only one can have its history"
+            );
+            checker.error(place(&keys.formerly, at).max(at), message);
+        }
         if let Some(slot) = checker.get(&keys.slot).map(Slot)
             && let Some(other) = holder(&mut self.slots, slot, Party { name: name.clone(), at })
         {
@@ -87,6 +98,22 @@ impl Listed {
     /// The address of the unlisted meter that would get this name.
     pub(super) fn discoverable(&self, name: &MeterName) -> Option<SecondaryAddress> {
         name.as_discovered().filter(|(bus, _)| self.discovering.contains(*bus)).map(|(_, address)| address)
+    }
+
+    /// A history cannot follow one meter and stay with another.
+    pub(super) fn check_former_names(&self, checker: &mut Checker) {
+        for (former, Party { name, at }) in &self.former_names {
+            if let Some((holder, _)) = self.meters.get(former) {
+                let fix = "rename that one too, or remove `formerly`, which is needed for one start only";
+                let line = holder.line;
+                checker.error(
+                    *at,
+                    format_args!(
+                        "`{name}` was formerly `{former}`, but the meter on line {line} has that name: {fix}"
+                    ),
+                );
+            }
+        }
     }
 
     /// A discovered meter's name is free only for that meter, once it is listed.

@@ -49,6 +49,7 @@ impl Checker {
         };
         let meter = Meter {
             slot,
+            formerly: self.get(&keys.formerly),
             valve: model.valve,
             profile: profile.map(|(name, _)| name.clone()),
             rules: model.rules,

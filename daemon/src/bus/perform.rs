@@ -59,7 +59,7 @@ impl Performer<'_> {
             .await;
         let reading = found.meter.adjust(reading.map_err(CommandError::failed)?);
         let meter = found.meter.name.clone();
-        Ok(Report::Reading(Arc::new(StampedReading { meter, time: Timestamp::now(), seq: 0, reading })))
+        Ok(Report::Reading(Arc::new(StampedReading::new(meter, Timestamp::now(), 0, reading))))
     }
 
     pub(super) async fn command(

@@ -157,7 +157,7 @@ impl Selection {
     }
 
     fn reading_cells(&self, stamped: &StampedReading, columns: &Columns) -> Vec<Cell> {
-        let StampedReading { meter, time, seq, reading } = stamped;
+        let StampedReading { meter, time, seq, reading, .. } = stamped;
         let alarms: Vec<_> = reading.alarms.iter().map(|alarm| alarm.as_str()).collect();
         let mut cells = vec![
             Cell::text(meter),

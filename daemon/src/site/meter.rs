@@ -39,6 +39,8 @@ pub(crate) struct MeterState {
     pub(crate) config: Arc<Meter>,
     /// `None` only when every slot is taken.
     pub(crate) slot: Option<Slot>,
+    /// What it is known by through every `formerly`: its first name, unless another meter had that.
+    pub(crate) identity: MeterName,
     last: Option<LastReading>,
     /// Whether the last poll gave the last reading.
     fresh: bool,
@@ -56,7 +58,15 @@ struct LastReading {
 
 impl MeterState {
     pub(crate) fn new(config: Arc<Meter>, slot: Option<Slot>) -> Self {
-        Self { config, slot, last: None, fresh: false, failures: 0, problem: None }
+        Self {
+            identity: config.name.clone(),
+            config,
+            slot,
+            last: None,
+            fresh: false,
+            failures: 0,
+            problem: None,
+        }
     }
 
     pub(crate) fn name(&self) -> &MeterName {

@@ -1,8 +1,10 @@
 //! A reading as it is published.
 
+use std::collections::BTreeMap;
+
 use jiff::Timestamp;
 use meterbridge_config::MeterName;
-use meterbridge_protocol::reading::Reading;
+use meterbridge_protocol::reading::{Key, Reading, Value};
 use serde::{Deserialize, Serialize, Serializer};
 
 /// A reading with its meter's name, its time and its number.
@@ -15,9 +17,16 @@ pub(crate) struct StampedReading {
     pub(crate) seq: u64,
     #[serde(flatten)]
     pub(crate) reading: Reading,
+    /// Each total that has rolled over or been replaced, as if one endless counter had gone on.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) continuous: BTreeMap<Key, Value>,
 }
 
 impl StampedReading {
+    pub(crate) fn new(meter: MeterName, time: Timestamp, seq: u64, reading: Reading) -> Self {
+        Self { meter, time, seq, reading, continuous: BTreeMap::new() }
+    }
+
     /// Parses the text twice, because `flatten` would pass the numbers through `f64`.
     pub(crate) fn from_json(json: &str) -> serde_json::Result<Self> {
         #[derive(Deserialize)]
@@ -25,9 +34,11 @@ impl StampedReading {
             meter: MeterName,
             time: Timestamp,
             seq: u64,
+            #[serde(default)]
+            continuous: BTreeMap<Key, Value>,
         }
-        let Stamp { meter, time, seq } = serde_json::from_str(json)?;
-        Ok(Self { meter, time, seq, reading: serde_json::from_str(json)? })
+        let Stamp { meter, time, seq, continuous } = serde_json::from_str(json)?;
+        Ok(Self { meter, time, seq, continuous, reading: serde_json::from_str(json)? })
     }
 }
 

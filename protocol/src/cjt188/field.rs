@@ -5,7 +5,7 @@ use super::{ByteOrder, UnitPosition, clock, unit_code};
 use crate::reading::number::{from_bcd, scaled};
 use crate::reading::quantity::Quantity;
 use crate::reading::unit::KnownUnit;
-use crate::reading::{Decimal, Value};
+use crate::reading::{Counter, Decimal, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Format {
@@ -62,10 +62,24 @@ impl<'a> Slot<'a> {
         if self.bytes.iter().all(|byte| *byte == 0xFF) {
             return None;
         }
+        match self.field.format {
+            Format::Clock => clock::from_wire(self.bytes, dialect.clock_order).map(Value::DateTime),
+            Format::Status => self.status().map(|status| Value::Number(status.into())),
+            Format::Binary => self.bytes.first().map(|byte| Value::Number((*byte).into())),
+            _ => self
+                .worth(self.number(dialect.unit_position, dialect.byte_order)?, dialect)
+                .map(Value::Number),
+        }
+    }
+
+    pub(super) fn counter(self, dialect: Dialect) -> Option<Counter> {
+        Counter::decimal(2 * self.digits(dialect.unit_position)?.len(), |count| self.worth(count, dialect))
+    }
+
+    /// What `count` steps of the field's last digit are, in the quantity's fixed unit.
+    fn worth(self, count: i128, dialect: Dialect) -> Option<Decimal> {
         let ((unit, exponent), decimals) = match self.field.format {
-            Format::Clock => return clock::from_wire(self.bytes, dialect.clock_order).map(Value::DateTime),
-            Format::Status => return self.status().map(|status| Value::Number(status.into())),
-            Format::Binary => return self.bytes.first().map(|byte| Value::Number((*byte).into())),
+            Format::Clock | Format::Status | Format::Binary => return None,
             Format::Temperature => ((None, 0), 2),
             Format::Digits { decimals, unit, .. } => ((unit, 0), decimals),
             Format::WithUnit { decimals } => {
@@ -73,9 +87,9 @@ impl<'a> Slot<'a> {
                 ((Some(unit), exponent), decimals)
             }
         };
-        let number = scaled(self.number(dialect.unit_position, dialect.byte_order)?, exponent - decimals)?;
+        let number = scaled(count, exponent - decimals)?;
         let convert = |(sent, fixed): (&KnownUnit, _)| sent.convert(number, fixed);
-        unit.zip(self.field.quantity.unit).map_or(Some::<Decimal>(number), convert).map(Value::Number)
+        unit.zip(self.field.quantity.unit).map_or(Some(number), convert)
     }
 
     pub(super) fn status(self) -> Option<u16> {

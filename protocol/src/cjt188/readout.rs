@@ -5,6 +5,7 @@ use super::field::Slot;
 use super::reply::HEAD_LENGTH;
 use super::{Identifier, MeterType, Reply};
 use crate::reading::quantity;
+use crate::reading::quantity::Kind;
 use crate::reading::unit::KnownUnit;
 use crate::reading::{Alarm, Key, Measurement, Protocol, Reading, Record, Register, Value};
 
@@ -53,10 +54,15 @@ pub(crate) fn records(reply: &Reply, dialect: Dialect) -> impl Iterator<Item = R
                 Some((word, number)) => Key::new(format!("{}_{word}{number}", field.quantity.key)),
                 None => Key::fixed(field.quantity.key),
             },
-            measurement: Measurement::new(
-                slot.value(dialect).unwrap_or(Value::Null),
-                field.quantity.unit.map(KnownUnit::unit),
-            ),
+            measurement: Measurement {
+                counter: (field.quantity.kind == Kind::Total && past.is_none())
+                    .then(|| slot.counter(dialect))
+                    .flatten(),
+                ..Measurement::new(
+                    slot.value(dialect).unwrap_or(Value::Null),
+                    field.quantity.unit.map(KnownUnit::unit),
+                )
+            },
             register: Register {
                 storage: past.map_or(0, |(_, number)| number.into()),
                 ..Register::default()

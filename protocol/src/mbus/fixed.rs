@@ -9,7 +9,7 @@ use crate::cursor::Cursor;
 use crate::reading::number::{from_bcd, scaled};
 use crate::reading::quantity::{self, Quantity};
 use crate::reading::unit::{self, KnownUnit};
-use crate::reading::{Decimal, Key, Measurement, Record, Register, Value};
+use crate::reading::{Counter, Decimal, Key, Measurement, Record, Register, Value};
 
 pub(super) const LENGTH: usize = 16;
 /// In the status: the counters are signed binary, not BCD.
@@ -61,8 +61,8 @@ pub(super) fn parse(data: &[u8], order: Order) -> Option<(Header, Records)> {
     };
     let list = units.into_iter().map(|(code, storage)| {
         let start = cursor.position();
-        let digits = digits(order.ascending(cursor.array()?), status);
-        Some(counter(code, digits, Register { storage, ..Register::default() }, start))
+        let bytes = order.ascending(cursor.array()?);
+        Some(counter(code, bytes, status, Register { storage, ..Register::default() }, start))
     });
     let records = Records { list: list.collect::<Option<_>>()?, ..Records::default() };
     (data.len() == LENGTH).then_some((header, records))
@@ -75,7 +75,7 @@ fn digits(bytes: [u8; 4], status: u8) -> Option<i128> {
     Some(i32::from_le_bytes(bytes)).filter(|number| *number != i32::MIN).map(i128::from)
 }
 
-fn counter(code: u8, digits: Option<i128>, register: Register, start: usize) -> Record {
+fn counter(code: u8, bytes: [u8; 4], status: u8, register: Register, start: usize) -> Record {
     let row = UNITS.iter().find(|(codes, ..)| codes.contains(&code));
     let (mut key, conversion, exponent) = match row {
         Some((codes, quantity, sent, exponent)) => {
@@ -85,14 +85,16 @@ fn counter(code: u8, digits: Option<i128>, register: Register, start: usize) -> 
     };
     let convert =
         |number: Decimal| conversion.map_or(Some(number), |(sent, fixed)| sent.convert(number, fixed));
-    let number = digits.and_then(|digits| scaled(digits, exponent)).and_then(convert);
+    let worth = |digits| scaled(digits, exponent).and_then(convert);
+    let value = digits(bytes, status).and_then(worth).map_or(Value::Null, Value::Number);
+    let counter = if status & BINARY == 0 { Counter::decimal(8, worth) } else { Counter::binary(4, worth) };
     register.end_key(&mut key);
     Record {
         key: Key::new(key),
-        measurement: Measurement::new(
-            number.map_or(Value::Null, Value::Number),
-            conversion.map(|(_, fixed)| fixed.unit()),
-        ),
+        measurement: Measurement {
+            counter,
+            ..Measurement::new(value, conversion.map(|(_, fixed)| fixed.unit()))
+        },
         register,
         span: start..start + 4,
         in_joules: conversion.is_some_and(|(sent, _)| sent.is_joules()),

@@ -26,6 +26,10 @@ impl Alarm {
     pub const TOTAL_DECREASED: Self = Self::fixed("total_decreased");
     /// Another meter now answers at this address.
     pub const METER_REPLACED: Self = Self::fixed("meter_replaced");
+    /// A total has risen far beyond what the meter has ever done, and a second read confirmed it.
+    pub const TOTAL_JUMPED: Self = Self::fixed("total_jumped");
+    /// A volume has risen in every hour for as long as `leak_after` says.
+    pub const LEAK: Self = Self::fixed("leak");
 
     /// The alarms that need no profile. The position of each is its bit in the Modbus alarm
     /// register, so new ones go at the end.
@@ -39,5 +43,7 @@ impl Alarm {
         Self::VALVE_FAULT,
         Self::TOTAL_DECREASED,
         Self::METER_REPLACED,
+        Self::TOTAL_JUMPED,
+        Self::LEAK,
     ];
 }

@@ -91,8 +91,12 @@ impl<'de> Deserialize<'de> for Reading {
         let Columns { protocol, id, manufacturer, medium, status, alarms, values, mut units, mut labels } =
             Columns::deserialize(deserializer)?;
         let values = values.into_iter().map(|(key, value)| {
-            let measurement =
-                Measurement { value, unit: units.swap_remove(&key), label: labels.swap_remove(&key) };
+            let measurement = Measurement {
+                value,
+                unit: units.swap_remove(&key),
+                label: labels.swap_remove(&key),
+                counter: None,
+            };
             (key, measurement)
         });
         Ok(Self { id, manufacturer, medium, status, alarms, values: values.collect(), ..Self::new(protocol) })

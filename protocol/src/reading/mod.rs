@@ -1,6 +1,7 @@
 //! The one kind of reading that both protocols give.
 
 mod alarm;
+mod counter;
 mod json;
 mod key;
 #[cfg(test)]
@@ -18,6 +19,7 @@ mod value;
 use indexmap::IndexMap;
 
 pub use alarm::Alarm;
+pub use counter::Counter;
 pub use key::Key;
 pub use protocol::{Protocol, UnknownProtocol};
 pub(crate) use record::Record;

@@ -5,7 +5,7 @@ use std::fmt;
 use jiff::civil;
 use rust_decimal::Decimal;
 
-use super::Unit;
+use super::{Counter, Unit};
 
 /// What a meter sent for one key. A meter's dates and times have no zone.
 #[derive(Debug, Clone, PartialEq)]
@@ -50,7 +50,7 @@ impl fmt::Display for Value {
 }
 
 /// A value with what is needed to show it.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Measurement {
     /// The value.
@@ -59,12 +59,21 @@ pub struct Measurement {
     pub unit: Option<Unit>,
     /// The name that the configuration gives it for people.
     pub label: Option<String>,
+    /// The width of a total's field. Whatever scales the value scales this too. Not in the JSON.
+    pub counter: Option<Counter>,
+}
+
+/// The field that a value came in is no part of what it says.
+impl PartialEq for Measurement {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.value, &self.unit, &self.label) == (&other.value, &other.unit, &other.label)
+    }
 }
 
 impl Measurement {
     /// A value with no label.
     pub fn new(value: Value, unit: Option<Unit>) -> Self {
-        Self { value, unit, label: None }
+        Self { value, unit, label: None, counter: None }
     }
 }
 

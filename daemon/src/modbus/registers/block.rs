@@ -59,7 +59,9 @@ fn bits(field: Field<MeterSource>, meter: Option<&MeterState>, settings: &Modbus
     let or_marker = |number| encode_or_mark(number, field.register_type);
     match field.source {
         MeterSource::Quality => meter.map_or(Quality::NeverRead, MeterState::quality) as u64,
-        MeterSource::Alarms => last.map_or(0, |last| alarm_bits(&last.reading.alarms)),
+        MeterSource::Alarms => {
+            meter.zip(last).map_or(0, |(meter, last)| alarm_bits(&last.reading.alarms, &meter.config))
+        }
         MeterSource::Age => or_marker(None),
         MeterSource::Time => or_marker(last.map(|last| last.time.as_second().into())),
         MeterSource::Id => last.and_then(|last| low_digits(last.reading.id.as_deref()?)).unwrap_or(0),
@@ -114,9 +116,14 @@ pub(super) fn valve_code(valve: Valve) -> u16 {
     }
 }
 
-fn alarm_bits(alarms: &[Alarm]) -> u64 {
+/// A profile's own `leak` or `total_jumped` sets the bit for other alarms too, as clients watch that for it.
+fn alarm_bits(alarms: &[Alarm], meter: &Meter) -> u64 {
     let bit = |alarm| Alarm::STANDARD.iter().take(OTHER_ALARM_BIT).position(|standard| standard == alarm);
-    alarms.iter().fold(0, |bits, alarm| bits | 1 << bit(alarm).unwrap_or(OTHER_ALARM_BIT))
+    let is_profiles = |alarm| {
+        [Alarm::LEAK, Alarm::TOTAL_JUMPED].contains(alarm) && meter.profile_alarms().any(|own| own == alarm)
+    };
+    let other = u64::from(alarms.iter().any(is_profiles)) << OTHER_ALARM_BIT;
+    alarms.iter().fold(other, |bits, alarm| bits | 1 << bit(alarm).unwrap_or(OTHER_ALARM_BIT))
 }
 
 fn low_digits(id: &str) -> Option<u64> {

@@ -55,7 +55,7 @@ fn reading(values: &[(&'static str, &str)]) -> Reading {
 
 fn show(site: &Site, meter: &str, seq: u64, reading: Reading) {
     let time = "2026-12-20T08:15:00Z".parse().unwrap();
-    let stamped = StampedReading { meter: meter.parse().unwrap(), time, seq, reading };
+    let stamped = StampedReading::new(meter.parse().unwrap(), time, seq, reading);
     site.update(&meter.parse().unwrap(), |state| state.succeed(Arc::new(stamped)));
 }
 

@@ -59,6 +59,7 @@ fn device(config: &Config, reading: Reading, seq: u64, before: Option<&Device>) 
     let time = Timestamp::UNIX_EPOCH + SignedDuration::from_hours(24 * seq as i64);
     let mut state = MeterState::new(meter.clone(), None);
     state.succeed(Arc::new(StampedReading {
+        continuous: Default::default(),
         meter: meter.name.clone(),
         time,
         seq,

@@ -72,7 +72,7 @@ impl Shape {
             reading.values.insert(field.key.clone(), measurement);
         }
         let time = Timestamp::from_millisecond(millis).ok()?;
-        Some(StampedReading { meter, time, seq: seq.try_into().ok()?, reading })
+        Some(StampedReading::new(meter, time, seq.try_into().ok()?, reading))
     }
 }
 
@@ -99,7 +99,7 @@ impl Appender {
         entry: &Entry,
         uptime: i64,
     ) -> Result<(), DiskError> {
-        let StampedReading { meter, time, seq, reading } = &*entry.reading;
+        let StampedReading { meter, time, seq, reading, .. } = &*entry.reading;
         let values: Vec<_> = reading.values.values().map(|measurement| &measurement.value).collect();
         let data = serde_json::to_string(&(&reading.id, reading.status, &reading.alarms, values))?;
         self.last_id = self.last_id.saturating_add(1);

@@ -155,7 +155,7 @@ impl CommitQueue {
         }
         // The JSON has milliseconds, and a reading must be the same after a restart.
         let time = Timestamp::from_millisecond(time.as_millisecond()).unwrap_or(time);
-        let reading = record.number(StampedReading { meter: meter.name.clone(), time, seq: 0, reading });
+        let reading = record.number(StampedReading::new(meter.name.clone(), time, 0, reading));
         let is_sent = self.config.mqtt.as_ref().is_some_and(|mqtt| mqtt.publish_readings);
         let outbox_id = is_sent.then(|| self.outbox.next_id());
         self.wait(Waiting::Reading(Entry { meter: meter.clone(), reading, outbox_id }, reply));

@@ -83,7 +83,7 @@ impl CommitQueue {
         {
             state.restore(last);
         }
-        (state.config, state.slot) = (meter, slot);
+        (state.identity, state.config, state.slot) = (meter.name.clone(), meter, slot);
         state
     }
 }

@@ -3,9 +3,9 @@
 use super::Order;
 use crate::hex::Hex;
 use crate::mbus::date;
-use crate::reading::Value;
 use crate::reading::number::{from_bcd, from_packed_bcd};
 use crate::reading::quantity::Kind;
+use crate::reading::{Counter, Decimal, Value};
 
 /// Longer binary fields are keys and containers, not numbers.
 const LONGEST_INTEGER: usize = 8;
@@ -43,6 +43,15 @@ impl Data<'_> {
             Coding::NegativeBcd => Some((-from_bcd(self.descending())?, 0)),
             Coding::Real => shortest(f32::from_bits(self.bits()? as u32)),
             Coding::Text => None,
+        }
+    }
+
+    /// `None` for a field with no end, such as a real.
+    pub(super) fn counter(self, worth: impl FnOnce(i128) -> Option<Decimal>) -> Option<Counter> {
+        match self.coding {
+            Coding::Integer => Counter::binary(self.bytes.len(), worth),
+            Coding::Bcd => Counter::decimal(2 * self.bytes.len(), worth),
+            Coding::NegativeBcd | Coding::Real | Coding::Text => None,
         }
     }
 

@@ -171,8 +171,16 @@ impl Meaning {
             Key::new(key)
         };
         let in_joules = self.conversion.is_some_and(|(sent, _)| sent.is_joules());
+        let is_running = self.quantity.kind == Kind::Total && register.storage == 0;
+        let counter = is_running.then(|| data.counter(|count| self.worth(count, 0))).flatten();
         let unit = self.unit.filter(|_| matches!(value, Value::Number(_) | Value::Null));
-        Record { key, measurement: Measurement::new(value, unit), register, span, in_joules }
+        Record {
+            key,
+            measurement: Measurement { counter, ..Measurement::new(value, unit) },
+            register,
+            span,
+            in_joules,
+        }
     }
 
     fn value(&self, data: Data<'_>) -> Option<Value> {
@@ -192,6 +200,10 @@ impl Meaning {
 
     fn number(&self, data: Data<'_>) -> Option<Decimal> {
         let (digits, exponent) = data.number(self.kind)?;
+        self.worth(digits, exponent)
+    }
+
+    fn worth(&self, digits: i128, exponent: i32) -> Option<Decimal> {
         let number = scaled(digits, exponent + self.exponent + self.multiplier)?;
         self.conversion.map_or(Some(number), |(sent, fixed)| sent.convert(number, fixed))
     }
