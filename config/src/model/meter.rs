@@ -65,6 +65,15 @@ impl Meter {
         self.rules.values.source_key(key)
     }
 
+    /// Whether a key as published is a running total, from which consumption can be worked out.
+    pub fn is_total(&self, key: &Key) -> bool {
+        let source = self.source_key(key);
+        (key.is_total() || source.is_total() && !key.is_stored())
+            && !key.is_partial()
+            && !source.is_partial()
+            && self.scaling_of(key).0.is_sign_positive()
+    }
+
     /// The scale and offset of a key as published.
     pub fn scaling_of(&self, key: &Key) -> (Decimal, Decimal) {
         let given = self.rules.values.published_as(key).map(|(_, it)| (it.scale, it.offset));

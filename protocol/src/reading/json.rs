@@ -92,10 +92,8 @@ impl<'de> Deserialize<'de> for Reading {
             Columns::deserialize(deserializer)?;
         let values = values.into_iter().map(|(key, value)| {
             let measurement = Measurement {
-                value,
-                unit: units.swap_remove(&key),
                 label: labels.swap_remove(&key),
-                counter: None,
+                ..Measurement::new(value, units.swap_remove(&key))
             };
             (key, measurement)
         });

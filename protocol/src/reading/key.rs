@@ -31,7 +31,10 @@ const PARTS: &[&str] = &[
 
 /// Words that keep a quantity's unit, but not its counting.
 const VIEWS: &[&str] =
-    &["min", "max", "error", "average", "net", "future", "offset", "lower", "upper", "limit"];
+    &["min", "max", "error", "average", "net", "future", "offset", "lower", "upper", "limit", PARTIAL];
+
+/// Marks a counter that can be reset.
+const PARTIAL: &str = "partial";
 
 /// The field names of CJ/T 188 drivers: the name, its quantity, and the history that it implies.
 pub(crate) const ALIASES: &[(&str, &Quantity, &str)] = &[
@@ -91,6 +94,11 @@ impl Key {
     /// Whether this is a running counter of consumption: not a stored value, a maximum or a time.
     pub fn is_total(&self) -> bool {
         self.split().is_some_and(|(quantity, mut words)| quantity.kind == Kind::Total && words.all(is_part))
+    }
+
+    /// Whether this is a counter that can be reset, and so is never a total.
+    pub fn is_partial(&self) -> bool {
+        self.as_str().split('_').skip(1).any(|word| word == PARTIAL)
     }
 
     /// Whether this names something, as `fabrication_number` does. Its value is text, even if all digits.

@@ -64,6 +64,8 @@ quantities! {
     VOLTAGE "voltage" Measured V;
     CURRENT "current" Measured A;
     FREQUENCY "frequency" Measured HZ;
+    POWER_FACTOR "power_factor" Measured;
+    PHASE_ANGLE "phase_angle" Measured DEGREE;
     VOLTAGE_PHASE_ANGLE "voltage_phase_angle" Measured DEGREE;
     CURRENT_PHASE_ANGLE "current_phase_angle" Measured DEGREE;
     RELATIVE_HUMIDITY "relative_humidity" Measured PERCENT;

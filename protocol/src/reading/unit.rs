@@ -75,8 +75,10 @@ units! {
     GCAL "Gcal" Energy 4_186_800_000;
     VARH "varh" ReactiveEnergy 1;
     KVARH "kvarh" ReactiveEnergy 1_000;
+    MVARH "Mvarh" ReactiveEnergy 1_000_000;
     VAH "VAh" ApparentEnergy 1;
     KVAH "kVAh" ApparentEnergy 1_000;
+    MVAH "MVAh" ApparentEnergy 1_000_000;
     J_PER_H "J/h" Power 1;
     KJ_PER_H "kJ/h" Power 1_000;
     MJ_PER_H "MJ/h" Power 1_000_000;
@@ -87,8 +89,10 @@ units! {
     MW "MW" Power 3_600_000_000;
     VAR "var" ReactivePower 1;
     KVAR "kvar" ReactivePower 1_000;
+    MVAR "Mvar" ReactivePower 1_000_000;
     VA "VA" ApparentPower 1;
     KVA "kVA" ApparentPower 1_000;
+    MVA "MVA" ApparentPower 1_000_000;
     ML "mL" Volume 1 / 10^3;
     L "L" Volume 1;
     M3 "m³" Volume 1_000;
@@ -130,6 +134,16 @@ units! {
     DEGREE "°" Angle 1;
     DBM "dBm" SignalLevel 1;
 }
+
+/// Active, reactive and apparent units of one size. Makers send all three under the code of the first.
+const COUNTERPARTS: &[[&KnownUnit; 3]] = &[
+    [WH, VARH, VAH],
+    [KWH, KVARH, KVAH],
+    [MWH, MVARH, MVAH],
+    [W, VAR, VA],
+    [KW, KVAR, KVA],
+    [MW, MVAR, MVA],
+];
 
 impl KnownUnit {
     pub(crate) fn unit(&self) -> Unit {
@@ -222,6 +236,13 @@ impl Unit {
             .filter_map(|digits| rounded(converted, digits))
             .find(|shorter| to.convert(*shorter, from) == Some(value));
         Some(original.unwrap_or(converted).normalize())
+    }
+
+    /// The electrical unit of this one's size that measures what `like` does: of Wh, like kvarh, it is varh.
+    pub fn counterpart(&self, like: &Self) -> Option<Self> {
+        let (own, like) = (self.row()?, like.row()?);
+        let sizes = COUNTERPARTS.iter().find(|units| units.contains(&own))?;
+        sizes.iter().find(|unit| unit.converts_to(like)).map(|unit| unit.unit())
     }
 
     fn row(&self) -> Option<&'static KnownUnit> {

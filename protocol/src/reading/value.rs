@@ -61,9 +61,11 @@ pub struct Measurement {
     pub label: Option<String>,
     /// The width of a total's field. Whatever scales the value scales this too. Not in the JSON.
     pub counter: Option<Counter>,
+    /// What a correction of the maker's coding has multiplied the value by. Not in the JSON.
+    pub correction: Option<Decimal>,
 }
 
-/// The field that a value came in is no part of what it says.
+/// How a value was sent is no part of what it says.
 impl PartialEq for Measurement {
     fn eq(&self, other: &Self) -> bool {
         (&self.value, &self.unit, &self.label) == (&other.value, &other.unit, &other.label)
@@ -73,7 +75,7 @@ impl PartialEq for Measurement {
 impl Measurement {
     /// A value with no label.
     pub fn new(value: Value, unit: Option<Unit>) -> Self {
-        Self { value, unit, label: None, counter: None }
+        Self { value, unit, label: None, counter: None, correction: None }
     }
 }
 
