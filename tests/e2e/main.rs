@@ -16,6 +16,7 @@ mod layers;
 mod modbus;
 mod mqtt;
 mod polling;
+mod release;
 mod reload;
 mod rig;
 mod service;
