@@ -10,7 +10,9 @@ pub fn check_reading(reading: &Reading) {
     for (key, measurement) in &reading.values {
         assert!(key.as_str().bytes().all(|c| matches!(c, b'a'..=b'z' | b'0'..=b'9' | b'_')), "{key}");
         if let Some(unit) = key.fixed_unit() {
-            assert_eq!(measurement.unit, Some(unit), "{key}");
+            // A correction may have made it the reactive or apparent one.
+            let corrected = measurement.unit.as_ref().and_then(|own| own.counterpart(&unit));
+            assert_eq!(corrected.or(measurement.unit.clone()), Some(unit), "{key}");
             assert!(matches!(measurement.value, Value::Number(_) | Value::Null), "{key}");
         }
     }

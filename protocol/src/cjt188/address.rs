@@ -59,6 +59,7 @@ pub struct MeterType(pub u8);
 impl MeterType {
     /// Asks a meter of any type. Not every meter answers it.
     pub const ANY: Self = Self(0xAA);
+    pub(super) const WATER: Self = Self(0x10);
     pub(super) const HOT_WATER: Self = Self(0x11);
 
     /// The types that have a name.

@@ -19,11 +19,19 @@ pub(crate) enum Format {
         decimals: i32,
         unit: Option<&'static KnownUnit>,
     },
+    /// An integer with no sign and no unit byte.
+    Integer {
+        length: usize,
+        decimals: i32,
+        unit: Option<&'static KnownUnit>,
+    },
     /// Three BCD bytes of °C with two decimals.
     Temperature,
     /// One byte.
     Binary,
     Clock,
+    /// A clock with no century.
+    ShortClock,
     /// Two bytes of flags, in the same order in every dialect.
     Status,
 }
@@ -39,7 +47,7 @@ pub(crate) struct Field {
 /// A field with the bytes that a meter sent for it.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Slot<'a> {
-    pub(super) field: &'static Field,
+    pub(super) field: &'a Field,
     pub(super) bytes: &'a [u8],
 }
 
@@ -47,10 +55,11 @@ impl Field {
     pub(crate) fn length(&self) -> usize {
         match self.format {
             Format::WithUnit { .. } => 5,
-            Format::Digits { length, .. } => length,
+            Format::Digits { length, .. } | Format::Integer { length, .. } => length,
             Format::Temperature => 3,
             Format::Binary => 1,
             Format::Clock => 7,
+            Format::ShortClock => 6,
             Format::Status => 2,
         }
     }
@@ -64,6 +73,16 @@ impl<'a> Slot<'a> {
         }
         match self.field.format {
             Format::Clock => clock::from_wire(self.bytes, dialect.clock_order).map(Value::DateTime),
+            Format::ShortClock => {
+                let bytes = [ascending(self.bytes, dialect.clock_order), vec![0x20]].concat();
+                clock::from_wire(&bytes, ByteOrder::LowFirst).map(Value::DateTime)
+            }
+            Format::Integer { .. } => {
+                let mut bytes = ascending(self.bytes, dialect.byte_order).into_iter().rev();
+                let count =
+                    bytes.try_fold(0_i128, |count, byte| count.checked_mul(256)?.checked_add(byte.into()));
+                self.worth(count?, dialect).map(Value::Number)
+            }
             Format::Status => self.status().map(|status| Value::Number(status.into())),
             Format::Binary => self.bytes.first().map(|byte| Value::Number((*byte).into())),
             _ => self
@@ -72,16 +91,31 @@ impl<'a> Slot<'a> {
         }
     }
 
+    /// Whether it is a measured number, which a wrong guess at the layout or the order would falsify.
+    pub(super) fn is_measured(self) -> bool {
+        !matches!(self.field.format, Format::Clock | Format::ShortClock | Format::Status | Format::Binary)
+    }
+
+    /// Whether it is a placeholder, which says nothing of the layout.
+    pub(super) fn is_blank(self) -> bool {
+        [0x00, 0x99, 0xFF].iter().any(|filler| self.bytes.iter().all(|byte| byte == filler))
+    }
+
     pub(super) fn counter(self, dialect: Dialect) -> Option<Counter> {
+        if let Format::Integer { length, .. } = self.field.format {
+            return Counter::binary(length, |count| self.worth(count, dialect));
+        }
         Counter::decimal(2 * self.digits(dialect.unit_position)?.len(), |count| self.worth(count, dialect))
     }
 
     /// What `count` steps of the field's last digit are, in the quantity's fixed unit.
     fn worth(self, count: i128, dialect: Dialect) -> Option<Decimal> {
         let ((unit, exponent), decimals) = match self.field.format {
-            Format::Clock | Format::Status | Format::Binary => return None,
+            Format::Clock | Format::ShortClock | Format::Status | Format::Binary => return None,
             Format::Temperature => ((None, 0), 2),
-            Format::Digits { decimals, unit, .. } => ((unit, 0), decimals),
+            Format::Digits { decimals, unit, .. } | Format::Integer { decimals, unit, .. } => {
+                ((unit, 0), decimals)
+            }
             Format::WithUnit { decimals } => {
                 let (unit, exponent) = self.unit(dialect.unit_position)?;
                 ((Some(unit), exponent), decimals)
@@ -126,4 +160,8 @@ impl<'a> Slot<'a> {
             _ => None,
         }
     }
+}
+
+fn ascending(bytes: &[u8], order: ByteOrder) -> Vec<u8> {
+    if order == ByteOrder::HighFirst { bytes.iter().rev().copied().collect() } else { bytes.to_vec() }
 }

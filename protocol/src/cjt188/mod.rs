@@ -6,6 +6,7 @@ pub(crate) mod clock;
 pub(crate) mod dialect;
 pub(crate) mod field;
 mod frame;
+mod own_layout;
 pub(crate) mod readout;
 mod reply;
 mod settings;
@@ -15,6 +16,7 @@ pub(crate) mod unit_code;
 
 pub use address::{Address, MeterType, ParseError};
 pub use frame::{Control, Frame};
+pub use own_layout::{Coding, OwnField, OwnLayout};
 pub use readout::reading;
 pub use reply::{Reply, ReplyError};
-pub use settings::{ByteOrder, Edition, Identifier, Layout, Settings, UnitPosition};
+pub use settings::{ByteOrder, Edition, Identifier, Layout, Settings, UnitPosition, ValveCodes};

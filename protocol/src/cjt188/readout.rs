@@ -1,13 +1,13 @@
 //! The reading that the replies of one poll make.
 
-use super::dialect::Dialect;
+use super::dialect::{Dialect, Settled, Verdict};
 use super::field::Slot;
 use super::reply::HEAD_LENGTH;
-use super::{Identifier, MeterType, Reply};
+use super::{ByteOrder, Identifier, MeterType, Reply};
 use crate::reading::quantity;
 use crate::reading::quantity::Kind;
 use crate::reading::unit::KnownUnit;
-use crate::reading::{Alarm, Key, Measurement, Protocol, Reading, Record, Register, Value};
+use crate::reading::{Alarm, Doubt, Key, Measurement, Protocol, Reading, Record, Register, Value};
 
 /// In the status. The two bits below it are the valve's, which a meter without one sends too.
 const BATTERY_LOW: u16 = 0x04;
@@ -16,6 +16,11 @@ const BATTERY_LOW: u16 = 0x04;
 ///
 /// Two identifiers may hold the same value, as D120 and D200 do. Then the first that is not null counts.
 pub fn reading(replies: &[Reply]) -> Reading {
+    reading_after(&mut Settled::default(), replies)
+}
+
+/// As [`reading`], for a meter whose earlier replies may have settled its dialect.
+pub(crate) fn reading_after(settled: &mut Settled, replies: &[Reply]) -> Reading {
     let mut reading = Reading::new(Protocol::Cjt188);
     let Some(first) = replies.first() else { return reading };
     reading.id = Some(first.address.to_string());
@@ -26,8 +31,9 @@ pub fn reading(replies: &[Reply]) -> Reading {
     if status.is_some_and(|status| status != u16::MAX && status & BATTERY_LOW != 0) {
         reading.raise(Alarm::BATTERY_LOW);
     }
-    let dialect = dialect(replies);
-    for record in replies.iter().flat_map(|reply| records(reply, dialect)) {
+    let verdict = settled.judge(replies);
+    for (record, doubt) in replies.iter().flat_map(|reply| records(reply, verdict)) {
+        reading.doubt = reading.doubt.or(doubt);
         reading.counts_joules |= record.in_joules;
         let held = reading.values.entry(record.key).or_insert_with(|| record.measurement.clone());
         if held.value == Value::Null {
@@ -37,29 +43,34 @@ pub fn reading(replies: &[Reply]) -> Reading {
     reading
 }
 
-pub(crate) fn dialect(replies: &[Reply]) -> Dialect {
-    let slots: Vec<_> = replies.iter().flat_map(Reply::slots).collect();
-    Dialect::detect(&slots, replies.first().map(|reply| reply.layout).unwrap_or_default())
-}
-
-pub(crate) fn records(reply: &Reply, dialect: Dialect) -> impl Iterator<Item = Record> {
-    let history = reply.identifier().history();
+/// Each field, and why it is null if that is for doubt.
+pub(crate) fn records(reply: &Reply, verdict: Verdict) -> impl Iterator<Item = (Record, Option<Doubt>)> {
+    let (dialect, history, fits) = (verdict.dialect, reply.identifier().history(), verdict.fits(reply));
+    let mut own_keys = reply.own.iter().flat_map(|own| &own.fields).map(|own| &own.key);
     let mut end = HEAD_LENGTH;
     reply.slots().map(move |slot| {
         let Slot { field, bytes } = slot;
         let past = history.or(field.is_settled.then_some(("storage", 1)));
+        let key = match (own_keys.next(), past) {
+            (Some(own), _) => own.clone(),
+            (None, Some((word, number))) => Key::new(format!("{}_{word}{number}", field.quantity.key)),
+            (None, None) => Key::fixed(field.quantity.key),
+        };
+        let value = slot.value(dialect);
+        let turned = || slot.value(Dialect { byte_order: ByteOrder::HighFirst, ..dialect });
+        let doubt = match slot.is_measured() {
+            true if !fits => Some(Doubt::Layout),
+            true if verdict.doubts_order && value != turned() => Some(Doubt::ByteOrder),
+            _ => None,
+        };
+        let is_running = field.quantity.kind == Kind::Total && !key.is_stored();
         end += bytes.len();
-        Record {
-            key: match past {
-                Some((word, number)) => Key::new(format!("{}_{word}{number}", field.quantity.key)),
-                None => Key::fixed(field.quantity.key),
-            },
+        let record = Record {
+            key,
             measurement: Measurement {
-                counter: (field.quantity.kind == Kind::Total && past.is_none())
-                    .then(|| slot.counter(dialect))
-                    .flatten(),
+                counter: is_running.then(|| slot.counter(dialect)).flatten(),
                 ..Measurement::new(
-                    slot.value(dialect).unwrap_or(Value::Null),
+                    value.filter(|_| doubt.is_none()).unwrap_or(Value::Null),
                     field.quantity.unit.map(KnownUnit::unit),
                 )
             },
@@ -68,14 +79,19 @@ pub(crate) fn records(reply: &Reply, dialect: Dialect) -> impl Iterator<Item = R
                 ..Register::default()
             },
             span: end - bytes.len()..end,
-            in_joules: slot.unit(dialect.unit_position).is_some_and(|(unit, _)| unit.is_joules()),
-        }
+            in_joules: fits && slot.unit(dialect.unit_position).is_some_and(|(unit, _)| unit.is_joules()),
+        };
+        (record, doubt)
     })
 }
 
-/// One maker's type 20 is a hot water meter, which shows in its reply: a heat meter's has an energy.
+/// Some makers' type 20 is a water meter, which shows in its reply: a heat meter's has an energy.
 fn medium(reply: &Reply) -> Option<String> {
-    let lacks_energy = || reply.slots().all(|slot| slot.field.quantity != quantity::ENERGY);
-    let is_water = reply.meter_type.is_heat() && reply.identifier() == Identifier::CURRENT && lacks_energy();
-    if is_water { MeterType::HOT_WATER } else { reply.meter_type }.medium()
+    let has = |quantity| reply.slots().any(|slot| slot.field.quantity == quantity);
+    match reply.meter_type.is_heat() && has(quantity::VOLUME) && !has(quantity::ENERGY) {
+        true if reply.own.is_some() => MeterType::WATER,
+        true if reply.identifier() == Identifier::CURRENT => MeterType::HOT_WATER,
+        _ => reply.meter_type,
+    }
+    .medium()
 }

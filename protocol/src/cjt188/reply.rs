@@ -1,8 +1,12 @@
 //! A meter's reply: which identifier it answers, and which fields it holds.
 
+use std::sync::Arc;
+
 use super::catalogue::{COOLING_FIRST, HEAT, MONTH_HEAT, MONTH_VOLUME};
 use super::field::{Field, Slot};
-use super::{Address, ByteOrder, Control, Frame, Identifier, Layout, MeterType, UnitPosition};
+use super::{
+    Address, ByteOrder, Control, Frame, Identifier, Layout, MeterType, OwnLayout, Settings, UnitPosition,
+};
 use crate::hex::Hex;
 
 /// The identifier and SER, which stand before the fields.
@@ -59,7 +63,9 @@ pub struct Reply {
     identifier: Identifier,
     di_order: ByteOrder,
     serial: u8,
+    /// Empty where `own` gives the fields.
     fields: &'static [Field],
+    pub(super) own: Option<Arc<OwnLayout>>,
     payload: Vec<u8>,
 }
 
@@ -98,6 +104,38 @@ impl Reply {
             di_order,
             serial,
             fields,
+            own: None,
+            payload: payload.to_vec(),
+        })
+    }
+
+    /// With a meter's own layouts. `asked` is the order of the request's identifier, if that is known.
+    pub fn parse_for(
+        frame: &Frame,
+        settings: &Settings,
+        asked: Option<ByteOrder>,
+    ) -> Result<Self, ReplyError> {
+        let mut orders = asked.into_iter().chain([ByteOrder::HighFirst, ByteOrder::LowFirst]);
+        let own = orders.find_map(|order| Self::parse_own(frame, settings, order));
+        let as_asked = || Self::parse_in_order(frame, settings.layout, asked?).ok();
+        own.or_else(as_asked).map_or_else(|| Self::parse(frame, settings.layout), Ok)
+    }
+
+    fn parse_own(frame: &Frame, settings: &Settings, di_order: ByteOrder) -> Option<Self> {
+        check_control(frame).ok().filter(|()| !frame.control.is_encrypted())?;
+        let (&[first, second, serial], payload) = frame.data.split_first_chunk::<HEAD_LENGTH>()?;
+        let identifier = Identifier::from_wire([first, second], di_order);
+        let mut layouts = settings.layouts.iter();
+        let own = layouts.find(|own| (own.identifier, own.length()) == (identifier, payload.len()))?;
+        Some(Self {
+            meter_type: frame.meter_type,
+            address: frame.address,
+            layout: settings.layout,
+            identifier,
+            di_order,
+            serial,
+            fields: &[],
+            own: Some(own.clone()),
             payload: payload.to_vec(),
         })
     }
@@ -119,8 +157,10 @@ impl Reply {
 
     pub(super) fn slots(&self) -> impl Iterator<Item = Slot<'_>> {
         let mut rest = self.payload.as_slice();
+        let own = self.own.iter().flat_map(|own| &own.fields).map(|own| &own.field);
         self.fields
             .iter()
+            .chain(own)
             .map_while(move |field| Some(Slot { field, bytes: rest.split_off(..field.length())? }))
     }
 }

@@ -2,10 +2,11 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Address, MeterType, ParseError};
+use super::{Address, MeterType, OwnLayout, ParseError};
 use crate::hex;
 
 /// A data identifier (DI): what a request asks for.
@@ -61,7 +62,8 @@ pub enum ByteOrder {
 }
 
 /// Where a quantity's unit byte stands.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum UnitPosition {
     /// After the digits, as the standard has it.
     After,
@@ -89,6 +91,21 @@ pub struct Layout {
     pub unit_position: Option<UnitPosition>,
 }
 
+/// The bytes that a write to A017 takes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct ValveCodes {
+    /// The one that opens the valve.
+    pub open: u8,
+    /// The one that closes it.
+    pub close: u8,
+}
+
+impl Default for ValveCodes {
+    fn default() -> Self {
+        Self { open: 0x55, close: 0x99 }
+    }
+}
+
 /// The read-out of one meter.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -107,6 +124,12 @@ pub struct Settings {
     pub layout: Layout,
     /// How many FE bytes go before a request.
     pub preamble: u8,
+    /// The replies that it lays out in a way of its own.
+    pub layouts: Vec<Arc<OwnLayout>>,
+    /// The identifier's byte order in a write. With `None`, that of its reads.
+    pub write_di_order: Option<ByteOrder>,
+    /// What opens and closes its valve.
+    pub valve_codes: ValveCodes,
 }
 
 impl Settings {
@@ -120,6 +143,9 @@ impl Settings {
             read: vec![Identifier::CURRENT],
             layout: Layout::default(),
             preamble: 3,
+            layouts: Vec::new(),
+            write_di_order: None,
+            valve_codes: ValveCodes::default(),
         }
     }
 }

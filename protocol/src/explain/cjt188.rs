@@ -1,15 +1,15 @@
 //! CJ/T 188 frames in words.
 
 use crate::cjt188::dialect::Dialect;
-use crate::cjt188::{Address, ByteOrder, Control, Frame, Identifier, Layout, Reply, UnitPosition, clock};
+use crate::cjt188::{Address, ByteOrder, Control, Frame, Identifier, Reply, Settings, UnitPosition, clock};
 use crate::hex::Hex;
 use crate::reading::number::from_bcd;
 
-pub(super) fn describe(frame: &Frame) -> String {
+pub(super) fn describe(frame: &Frame, settings: &Settings) -> String {
     let Frame { meter_type, address, .. } = frame;
     let meter = if *address == Address::ANY { "any meter".to_owned() } else { address.to_string() };
     if frame.control.is_reply() {
-        format!("CJ/T 188 reply from {meter}, type {meter_type}: {}", reply(frame))
+        format!("CJ/T 188 reply from {meter}, type {meter_type}: {}", reply(frame, settings))
     } else {
         format!("CJ/T 188 request to {meter}, type {meter_type}: {}", request(frame))
     }
@@ -27,8 +27,8 @@ pub(super) fn departures(dialect: Dialect) -> impl Iterator<Item = String> {
     order.into_iter().chain(units).map(str::to_owned)
 }
 
-fn reply(frame: &Frame) -> String {
-    match Reply::parse(frame, Layout::default()) {
+fn reply(frame: &Frame, settings: &Settings) -> String {
+    match Reply::parse_for(frame, settings, None) {
         Ok(reply) => subject(reply.identifier(), reply.di_order(), reply.serial()),
         Err(error) => error.to_string(),
     }
@@ -57,7 +57,7 @@ fn request(frame: &Frame) -> String {
 }
 
 fn subject(identifier: Identifier, order: ByteOrder, serial: u8) -> String {
-    let name = identifier.entry().map_or("", |entry| entry.name);
+    let name = identifier.entry().map_or("the maker's own", |entry| entry.name);
     let number = identifier.history().map(|(_, number)| format!(" {number}")).unwrap_or_default();
     let first = if order == ByteOrder::HighFirst { "high" } else { "low" };
     format!("{identifier} ({name}{number}), {first} byte first, SER {serial:02X}")

@@ -11,18 +11,20 @@ use serde::{Serialize, Serializer};
 
 use self::find::{Content, Piece};
 use self::readout::Readout;
+use crate::cjt188::{Address, Settings};
 use crate::hex::Hex;
 use crate::reading::{Key, Reading, Register, Unit, Value};
 
 /// One line that says what `bytes` are, for the byte trace.
 pub fn summary(bytes: &[u8]) -> String {
-    find::pieces(bytes).iter().map(describe).collect::<Vec<_>>().join("; ")
+    let standard = Settings::new(Address::ANY);
+    find::pieces(bytes).iter().map(|piece| describe(piece, &standard)).collect::<Vec<_>>().join("; ")
 }
 
-fn describe(piece: &Piece<'_>) -> String {
+fn describe(piece: &Piece<'_>, settings: &Settings) -> String {
     match &piece.content {
         Content::MBus(frame) => mbus::describe(frame),
-        Content::Cjt188(frame) => cjt188::describe(frame),
+        Content::Cjt188(frame) => cjt188::describe(frame, settings),
         Content::Broken(fault) => fault.clone(),
         Content::Noise => "noise".to_owned(),
     }
@@ -51,10 +53,15 @@ impl Explanation {
     ///
     /// A request goes with its reply, and so do the telegrams or identifiers that make one reading.
     pub fn of(bytes: &[u8]) -> Vec<Self> {
+        Self::with_settings(bytes, &Settings::new(Address::ANY))
+    }
+
+    /// As [`of`](Self::of), with CJ/T 188 replies read in the dialect and layouts of `settings`.
+    pub fn with_settings(bytes: &[u8], settings: &Settings) -> Vec<Self> {
         let mut explanations = Vec::new();
         let mut current = Readout::default();
         for piece in find::pieces(bytes) {
-            let mut next = Readout::of(&piece);
+            let mut next = Readout::of(&piece, settings);
             if current.leads_to(&next) {
                 current.append(next);
             } else {

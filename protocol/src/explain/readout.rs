@@ -2,7 +2,8 @@
 
 use super::find::{Content, Piece};
 use super::{Direction, ExplainedFrame, ExplainedRecord, Explanation};
-use crate::cjt188::{self, Layout, Reply, readout};
+use crate::cjt188::dialect::Settled;
+use crate::cjt188::{self, Reply, Settings, readout};
 use crate::hex::Hex;
 use crate::mbus::{self, LongFrame, Telegram};
 use crate::reading::{Key, Protocol, Reading, Record};
@@ -28,7 +29,7 @@ pub(super) struct Readout<'a> {
 
 impl<'a> Readout<'a> {
     /// One piece on its own.
-    pub(super) fn of(piece: &Piece<'a>) -> Self {
+    pub(super) fn of(piece: &Piece<'a>, settings: &Settings) -> Self {
         let (protocol, is_request, offset, data) = match &piece.content {
             Content::Broken(fault) => return Self { fault: Some(fault.clone()), ..Self::default() },
             Content::Noise => {
@@ -38,13 +39,19 @@ impl<'a> Readout<'a> {
             Content::MBus(frame) => {
                 (Protocol::MBus, super::mbus::is_request(frame), LongFrame::DATA_OFFSET, mbus_data(frame))
             }
-            Content::Cjt188(frame) => {
-                (Protocol::Cjt188, !frame.control.is_reply(), cjt188::Frame::DATA_OFFSET, cjt188_data(frame))
-            }
+            Content::Cjt188(frame) => (
+                Protocol::Cjt188,
+                !frame.control.is_reply(),
+                cjt188::Frame::DATA_OFFSET,
+                cjt188_data(frame, settings),
+            ),
         };
         let direction = if is_request { Direction::Request } else { Direction::Reply };
-        let frame =
-            ExplainedFrame { direction, summary: super::describe(piece), bytes: piece.bytes.to_vec() };
+        let frame = ExplainedFrame {
+            direction,
+            summary: super::describe(piece, settings),
+            bytes: piece.bytes.to_vec(),
+        };
         let mut readout = Self { protocol: Some(protocol), frames: vec![frame], ..Self::default() };
         match data {
             Some(Ok(data)) => readout.data.push((data, piece.bytes.get(offset..).unwrap_or_default())),
@@ -115,12 +122,15 @@ impl<'a> Readout<'a> {
 
     fn cjt188_values(&mut self) -> (Reading, Vec<ExplainedRecord>) {
         let replies: Vec<_> = self.replies().cloned().collect();
-        let dialect = readout::dialect(&replies);
-        self.notes.extend(super::cjt188::departures(dialect));
+        let (reading, verdict) = (cjt188::reading(&replies), Settled::default().judge(&replies));
+        match reading.doubt {
+            Some(doubt) => self.notes.push(doubt.to_string()),
+            None => self.notes.extend(super::cjt188::departures(verdict.dialect)),
+        }
         let records = replies.iter().zip(&self.data).flat_map(|(reply, (_, bytes))| {
-            readout::records(reply, dialect).map(|record| explained(record.key.clone(), &record, bytes))
+            readout::records(reply, verdict).map(|(record, _)| explained(record.key.clone(), &record, bytes))
         });
-        (cjt188::reading(&replies), records.collect())
+        (reading, records.collect())
     }
 
     fn mbus_values(&mut self) -> (Reading, Vec<ExplainedRecord>) {
@@ -156,8 +166,9 @@ fn mbus_data(frame: &mbus::Frame) -> Option<Result<Data, String>> {
     Some(Telegram::parse(long).map(Data::Telegram).map_err(|error| error.to_string()))
 }
 
-fn cjt188_data(frame: &cjt188::Frame) -> Option<Result<Data, String>> {
-    let parse = || Reply::parse(frame, Layout::default()).map(Data::Reply).map_err(|error| error.to_string());
+fn cjt188_data(frame: &cjt188::Frame, settings: &Settings) -> Option<Result<Data, String>> {
+    let parse =
+        || Reply::parse_for(frame, settings, None).map(Data::Reply).map_err(|error| error.to_string());
     frame.control.is_reply().then(parse)
 }
 

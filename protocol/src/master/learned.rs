@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::request::Dialect;
+use crate::cjt188::dialect::Settled;
 use crate::cjt188::{ByteOrder, MeterType};
 
 /// What read-outs have shown about one meter. It seldom changes.
@@ -13,6 +14,10 @@ pub struct Learned {
     meter_type: Option<u8>,
     /// The order in which it takes a CJ/T 188 identifier.
     di_order: Option<ByteOrder>,
+    /// How it lays out its CJ/T 188 fields.
+    pub(super) fields: Settled,
+    /// The shape of the telegram that its M-Bus sequence was found to begin with.
+    pub(super) first_telegram: Option<u32>,
     /// It acknowledges a reset or selection, but keeps its frame count bit.
     pub(super) keeps_frame_count: bool,
     /// A command chose another telegram format and could not take that back.

@@ -29,6 +29,7 @@ pub use scan::{Collision, Discovery, Find, Location, Method, Scan, ScanOptions};
 pub use wire::{PortLost, Traffic, TrafficKind, Wire};
 
 use crate::line::{Baud, LineFormat, Readout, Target, WakeUp};
+use crate::mbus::maker::Maker;
 use crate::reading::Reading;
 use crate::{cjt188, mbus};
 
@@ -87,7 +88,7 @@ impl<W: Wire> Master<W> {
         match &target.readout {
             Readout::MBus(settings) => {
                 let reading = self.read_mbus(settings, patience, learned).await?;
-                if settings.application_reset.is_some() || !is_in_test_format(&reading) {
+                if settings.application_reset.is_some() || !Maker::is_in_test_format(&reading) {
                     return Ok(reading);
                 }
                 learned.left_in_other_format = true;
@@ -124,13 +125,6 @@ impl<W: Wire> Master<W> {
     fn disturb_all(&mut self) {
         self.link_states.values_mut().for_each(LinkState::disturb);
     }
-}
-
-/// Huizhong's format 3 stays chosen after a test, whoever began it. Its `volume` is not the total:
-/// it counts millilitres and rolls over at 100 m³.
-fn is_in_test_format(reading: &Reading) -> bool {
-    command::is_huizhong(reading.manufacturer.as_deref())
-        && reading.values.keys().map(|key| key.as_str()).eq(["volume", "flow_temperature"])
 }
 
 fn party(target: &Target) -> Party {

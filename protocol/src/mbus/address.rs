@@ -73,13 +73,6 @@ impl fmt::Display for MeterId {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Manufacturer(pub u16);
 
-impl Manufacturer {
-    /// `None` for 0000 and FFFF, which name no maker.
-    pub(crate) fn letters(self) -> Option<String> {
-        (![0, u16::MAX].contains(&self.0)).then(|| self.to_string())
-    }
-}
-
 impl fmt::Display for Manufacturer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let letter = |shift: u16| char::from(b'@' + (self.0 >> shift & 0x1F) as u8);

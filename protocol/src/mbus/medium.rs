@@ -47,8 +47,8 @@ pub(crate) const MEDIA: &[(u8, &str)] = &[
     (0x38, "wired_adapter"),
 ];
 
-/// A reserved code is shown as `0x3F`.
-pub(crate) fn name(code: u8) -> String {
+/// The `medium` of a reading whose header has this code. A reserved one is shown as `0x3F`.
+pub fn name(code: u8) -> String {
     let named = MEDIA.iter().find(|(known, _)| *known == code);
     named.map_or_else(|| format!("0x{code:02X}"), |(_, name)| (*name).to_owned())
 }

@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use indexmap::map::Entry;
 
 use super::header::Header;
-use super::record::{Order, RecordFault, Records};
+use super::maker::Maker;
+use super::record::{Order, RecordFault, Records, fnv1a};
 use super::{ApplicationError, LongFrame, SecondaryAddress, encryption, fixed, medium};
 use crate::cursor::Cursor;
 use crate::reading::{Key, Protocol, Reading, Record};
@@ -99,7 +100,7 @@ impl Telegram {
 
     fn with_records(header: Header, cursor: Cursor<'_>, order: Order) -> Result<Self, TelegramError> {
         let payload = cursor.rest();
-        let records = Records::parse(cursor, order);
+        let records = Records::parse_from(Maker::of_header(&header), cursor, order);
         if let Some(mode) = encryption::mode(header.signature, payload, &records) {
             return Err(TelegramError::Encrypted { mode, address: header.address() });
         }
@@ -125,6 +126,17 @@ impl Telegram {
         self.address() == earlier.address() && self.payload == earlier.payload
     }
 
+    /// A checksum of the keys, which tells one telegram of a sequence from another whatever their values.
+    pub(crate) fn shape(&self) -> u32 {
+        let keys = self.records().iter().flat_map(|record| record.key.as_str().bytes().chain([b' ']));
+        fnv1a(keys.chain([self.more_follows().into()]))
+    }
+
+    /// A checksum of all that follows the header.
+    pub(crate) fn checksum(&self) -> u32 {
+        fnv1a(self.payload.iter().copied())
+    }
+
     /// The record at which reading had to stop. The bytes from there on are the value `undecoded`.
     pub fn damage(&self) -> Option<Damage> {
         self.records.fault.map(|(start, fault)| Damage { offset: LongFrame::DATA_OFFSET + start, fault })
@@ -144,6 +156,7 @@ pub fn reading(telegrams: &[Telegram]) -> Reading {
         reading.id = header.id.map(|id| id.to_string());
         reading.manufacturer = header.manufacturer.map(|maker| maker.to_string());
         reading.medium = header.medium.map(medium::name);
+        reading.version = header.version;
         reading.status = header.status.into();
     }
     telegrams.iter().flat_map(|telegram| telegram.header.alarms()).for_each(|alarm| reading.raise(alarm));

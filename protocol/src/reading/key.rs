@@ -112,6 +112,15 @@ impl Key {
         self.as_str().rsplit('_').find(|word| !is_numbered(word, "")).is_some_and(is_history)
     }
 
+    /// The [plain key](Self::known) that this one starts with: `energy` for `energy_tariff1`.
+    pub fn stem(&self) -> Option<&'static str> {
+        Some(self.quantity()?.key)
+    }
+
+    pub(crate) fn quantity(&self) -> Option<&'static Quantity> {
+        Some(self.split()?.0)
+    }
+
     /// The longest quantity that the key starts with, and the words after it.
     fn split(&self) -> Option<(&'static Quantity, impl Iterator<Item = &str>)> {
         let stems = quantity::ALL.iter().filter_map(|quantity| {

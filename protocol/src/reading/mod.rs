@@ -2,6 +2,7 @@
 
 mod alarm;
 mod counter;
+mod doubt;
 mod json;
 mod key;
 #[cfg(test)]
@@ -20,6 +21,7 @@ use indexmap::IndexMap;
 
 pub use alarm::Alarm;
 pub use counter::Counter;
+pub use doubt::Doubt;
 pub use key::Key;
 pub use protocol::{Protocol, UnknownProtocol};
 pub(crate) use record::Record;
@@ -31,7 +33,7 @@ pub use value::{Measurement, Value, Valve};
 /// What one read-out of a meter gave.
 ///
 /// Its JSON keeps every digit only as text: `serde_json::to_value` would round through `f64`.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Reading {
     /// The protocol that it was read with.
@@ -50,6 +52,21 @@ pub struct Reading {
     pub values: IndexMap<Key, Measurement>,
     /// The meter sent its energy in joules, so its display shows GJ or MJ. Not in the JSON.
     pub counts_joules: bool,
+    /// The version in an M-Bus header, which tells a maker's models apart. Not in the JSON.
+    pub version: Option<u8>,
+    /// Why numbers that the meter sent are null. Not in the JSON.
+    pub doubt: Option<Doubt>,
+}
+
+/// `version` and `doubt` only explain the rest.
+impl PartialEq for Reading {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { protocol, id, manufacturer, medium, status, alarms, values, counts_joules, .. } = self;
+        (protocol, id, manufacturer, medium)
+            == (&other.protocol, &other.id, &other.manufacturer, &other.medium)
+            && (status, alarms, values, counts_joules)
+                == (&other.status, &other.alarms, &other.values, &other.counts_joules)
+    }
 }
 
 impl Reading {
@@ -64,6 +81,8 @@ impl Reading {
             alarms: Vec::new(),
             values: IndexMap::new(),
             counts_joules: false,
+            version: None,
+            doubt: None,
         }
     }
 

@@ -245,7 +245,7 @@ impl Unit {
         sizes.iter().find(|unit| unit.converts_to(like)).map(|unit| unit.unit())
     }
 
-    fn row(&self) -> Option<&'static KnownUnit> {
+    pub(crate) fn row(&self) -> Option<&'static KnownUnit> {
         ALL.iter().copied().find(|known| known.symbol == self.as_str())
     }
 }

@@ -1,6 +1,7 @@
 //! One value of a reading.
 
 use std::fmt;
+use std::num::NonZeroU64;
 
 use jiff::civil;
 use rust_decimal::Decimal;
@@ -63,6 +64,8 @@ pub struct Measurement {
     pub counter: Option<Counter>,
     /// What a correction of the maker's coding has multiplied the value by. Not in the JSON.
     pub correction: Option<Decimal>,
+    /// The bits of an integer whose top one was taken for a sign.
+    pub(crate) signed_bits: Option<NonZeroU64>,
 }
 
 /// How a value was sent is no part of what it says.
@@ -75,7 +78,13 @@ impl PartialEq for Measurement {
 impl Measurement {
     /// A value with no label.
     pub fn new(value: Value, unit: Option<Unit>) -> Self {
-        Self { value, unit, label: None, counter: None, correction: None }
+        Self { value, unit, label: None, counter: None, correction: None, signed_bits: None }
+    }
+
+    /// The value as flags. An integer with its top bit set gives its bits as sent, and not its sign.
+    pub fn bits(&self) -> Option<u64> {
+        let whole = || self.value.as_number().filter(Decimal::is_integer)?.try_into().ok();
+        self.signed_bits.map(NonZeroU64::get).or_else(whole)
     }
 }
 

@@ -2,10 +2,10 @@ use jiff::civil::{self, DateTime};
 use proptest::prelude::*;
 
 use super::*;
-use crate::cjt188::dialect::Dialect;
+use crate::cjt188::dialect::{Dialect, Settled};
 use crate::reading::number::to_bcd;
 use crate::reading::tests::seeded;
-use crate::reading::{Decimal, Value};
+use crate::reading::{Decimal, Doubt, Key, Unit, Value};
 
 const STANDARD: Dialect = Dialect {
     unit_position: UnitPosition::After,
@@ -54,7 +54,7 @@ fn a_moment_that_reads_both_ways_leaves_it_to_the_temperatures() {
     let moment = civil::date(2011, 10, 5).at(12, 14, 20, 0);
     for dialect in [STANDARD, ALL_REVERSED] {
         let reply = heat_reply(dialect, [0, 5030, 648, 2726, 247], [3965, 1912, 2], moment);
-        assert_eq!(readout::dialect(&[reply]), dialect);
+        assert_eq!(Settled::default().judge(&[reply]).dialect, dialect);
     }
 }
 
@@ -62,16 +62,96 @@ fn a_moment_that_reads_both_ways_leaves_it_to_the_temperatures() {
 fn a_broken_sensor_does_not_reverse_a_standard_meter() {
     for moment in [civil::date(2026, 1, 31).at(8, 0, 0, 0), civil::date(2011, 10, 5).at(12, 14, 20, 0)] {
         let reply = heat_reply(STANDARD, [1234, 5678, 0, 0, 4321], [99900, 99900, 77], moment);
-        assert_eq!(readout::dialect(&[reply]), STANDARD);
+        assert_eq!(Settled::default().judge(&[reply]).dialect, STANDARD);
+    }
+}
+
+/// The volumes of a water meter with a reversed clock, one reply after another.
+fn volumes(settled: &mut Settled, digits: &[&str]) -> Vec<String> {
+    let volume = |digits| {
+        let reply = reply(WATER, "901F", &format!("{digits}2B 000000002B 20260131080007 0000"));
+        let reading = readout::reading_after(settled, &[reply]);
+        assert_eq!(reading.doubt, reading.number("volume").is_none().then_some(Doubt::ByteOrder));
+        reading.values["volume"].value.to_string()
+    };
+    digits.iter().map(volume).collect()
+}
+
+#[test]
+fn the_order_that_one_reply_has_settled_holds_for_the_next() {
+    let low_first = ["00710100", "99700100", "00710100", "02710100", "00563412"];
+    assert_eq!(volumes(&mut Settled::default(), &low_first), ["null", "17.099", "17.1", "17.102", "12345.6"]);
+    let high_first = ["00017099", "00017100", "12345600"];
+    assert_eq!(volumes(&mut Settled::default(), &high_first), ["17.099", "17.1", "12345.6"]);
+}
+
+#[test]
+fn a_total_that_fills_its_field_settles_nothing_when_it_comes_to_end_in_zeros() {
+    assert_eq!(volumes(&mut Settled::default(), &["12345599", "12345600"]), ["null", "null"]);
+}
+
+#[test]
+fn round_totals_do_not_reverse_a_standard_meter_whose_clock_reads_both_ways() {
+    let volume = |settled: &mut Settled, second| {
+        let reply = reply(WATER, "901F", &format!("000094052C 000088052C {second}001215032620 0000"));
+        readout::reading_after(settled, &[reply]).values["volume"].value.to_string()
+    };
+    let settled = &mut Settled::default();
+    assert_eq!([20, 21, 20].map(|second| volume(settled, second)), ["null", "59400", "59400"]);
+}
+
+#[test]
+fn what_one_meter_has_settled_does_not_hold_for_another() {
+    let mut settled = Settled::default();
+    let mut other = reply(WATER, "901F", "000170992B 000000002B 20260131080007 0000");
+    other.address = Address([1; 7]);
+    readout::reading_after(&mut settled, &[other]);
+    assert_eq!(volumes(&mut settled, &["99700100"]), ["17.099"]);
+}
+
+#[test]
+fn a_reply_with_no_units_where_they_belong_gives_no_number() {
+    // Whole m³, their fraction, a flow, a temperature and a short clock, with 29 in three places.
+    for payload in ["29340000 501200 000200 18", "29340000 000000 000000 00", "11340000 291200 000200 18"] {
+        let reading = reading(&[reply(WATER, "901F", &format!("{payload} 304512 150326 0000"))]);
+        assert_eq!((reading.number("volume"), reading.doubt), (None, Some(Doubt::Layout)), "{payload}");
     }
 }
 
 #[test]
-fn a_reversed_clock_beside_numbers_that_fill_their_fields_leaves_it_to_their_size() {
-    let moment = civil::date(2014, 3, 18).at(12, 56, 59, 0);
-    for dialect in [CLOCK_REVERSED, ALL_REVERSED] {
-        assert_eq!(readout::dialect(&[heat_reply(dialect, [23_456_789; 5], [234_567; 3], moment)]), dialect);
+fn a_placeholder_or_one_bad_field_is_no_other_layout() {
+    for rest in ["FFFFFFFFFF 11223344556677", "0000000000 11223344556677", "1200000000 00000000000000"] {
+        let reading = reading(&[reply(WATER, "901F", &format!("452301002C {rest} 0000"))]);
+        assert_eq!((reading.number("volume"), reading.doubt), (Some(Decimal::new(12345, 2)), None), "{rest}");
     }
+}
+
+#[test]
+fn a_meters_own_layout_goes_before_the_standards() {
+    let number = |bytes, decimals, unit: &str, is_binary| Coding::Number {
+        bytes,
+        decimals,
+        unit: Unit::parse(unit),
+        is_binary,
+    };
+    let fields = [
+        ("volume", number(4, 0, "", false)),
+        ("volume_flow", number(3, 0, "L/h", false)),
+        ("pulses", number(3, 0, "", true)),
+        ("flow_temperature", number(1, 0, "", false)),
+        ("date_time", Coding::ShortClock),
+        ("status_word", Coding::Status),
+    ];
+    let fields = fields.map(|(key, coding)| OwnField::new(Key::fixed(key), coding).unwrap()).to_vec();
+    assert_eq!(OwnLayout::new(Identifier(0xA019), fields.clone()), None);
+    let mut settings = Settings::new(Address::ANY);
+    settings.layouts.push(OwnLayout::new(Identifier::CURRENT, fields).unwrap().into());
+    let frame =
+        frame(WATER, 0x81, hex::parse("1F90 00 29340000 501200 000200 18 304512150326 0000").unwrap());
+    assert_eq!(
+        values(&[Reply::parse_for(&frame, &settings, None).unwrap()]),
+        "volume=3429 m³, volume_flow=1.25 m³/h, pulses=512, flow_temperature=18 °C, date_time=2026-03-15T12:45:30"
+    );
 }
 
 #[test]

@@ -99,8 +99,12 @@ impl<W: Wire> Meter<'_, W> {
 
     async fn query(&mut self, identifier: Identifier) -> Result<Outcome, Fault> {
         let frame = self.read(self.reached, identifier).await?;
-        let (summary, reading) = match self.reached.decode(&frame, self.settings.layout) {
-            Ok(reply) => (format!("the meter answers {identifier}"), Some(cjt188::reading(&[reply]))),
+        let (summary, reading) = match self.reached.decode(&frame, self.settings) {
+            Ok(reply) => {
+                let reading = cjt188::readout::reading_after(&mut self.job.learned.fields, &[reply]);
+                let doubt = reading.doubt.map(|doubt| format!(", but {doubt}")).unwrap_or_default();
+                (format!("the meter answers {identifier}{doubt}"), Some(reading))
+            }
             Err(fault) => (format!("the meter answers {identifier}, but {fault}"), None),
         };
         Ok(Outcome { reading, data: Some(Hex(payload(&frame)).to_string()), ..Outcome::saying(summary) })
@@ -108,21 +112,16 @@ impl<W: Wire> Meter<'_, W> {
 
     /// The inner error is a missing acknowledgement, which reading back may make up for.
     async fn write(&mut self, identifier: Identifier, data: &[u8]) -> Result<Result<(), Fault>, Fault> {
-        let patience = self.job.patience();
-        match self
-            .job
-            .master
-            .link
-            .converse(self.reached, identifier.control(), identifier, data, patience)
-            .await
-        {
+        let (patience, mut meter) = (self.job.patience(), self.reached);
+        meter.dialect.di_order = self.settings.write_di_order.unwrap_or(meter.dialect.di_order);
+        match self.job.master.link.converse(meter, identifier.control(), identifier, data, patience).await {
             Err(refusal @ Fault::Refused(_)) => Err(refusal),
             sent => recoverable(sent.map(drop)),
         }
     }
 
     async fn move_valve(&mut self, wanted: Valve) -> Result<Outcome, Fault> {
-        let sent = self.write(SET_VALVE, &[valve_order(wanted)]).await?;
+        let sent = self.write(SET_VALVE, &[valve_order(wanted, self.settings.valve_codes)]).await?;
         self.job.judge_valve(wanted, sent).await
     }
 

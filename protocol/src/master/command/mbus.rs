@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use super::read_back::{Verdict, conclude, is_huizhong, valve_order};
+use super::read_back::{Verdict, conclude, valve_order};
 use super::{Command, Job, Outcome, has_wildcards, speed_code};
+use crate::cjt188::ValveCodes;
 use crate::line::Baud;
 use crate::master::fault::recoverable;
 use crate::master::link::{Party, Patience};
@@ -11,6 +12,7 @@ use crate::master::readout::mbus::STANDARD_FORMAT;
 use crate::master::request::{self, Expect, Request, code};
 use crate::master::{Fault, Learned, Wire};
 use crate::mbus::date::to_type_f;
+use crate::mbus::maker::Maker;
 use crate::mbus::{Addressing, MeterId, PrimaryAddress, SecondaryAddress, Settings};
 use crate::reading::Valve;
 
@@ -57,16 +59,16 @@ pub(super) async fn run<W: Wire>(
         Command::SynchroniseTest => {
             meter.read_format(SYNCHRONISE, None, "the result of the test".to_owned()).await
         }
-        Command::History(month)
-            if is_huizhong(identity.and_then(|id| id.manufacturer.letters()).as_deref()) =>
-        {
-            let summary = format!("the `_storage1` values are those of {month} months ago");
-            meter.read_format(HISTORY_FORMAT, u8::try_from(month).ok(), summary).await
-        }
-        _ => Err(Fault::Invalid(
-            "only Huizhong meters have this command; other M-Bus meters send their history in a plain read"
-                .to_owned(),
-        )),
+        _ => match (command, identity.and_then(|id| Maker::of_address(id)?.history_subcode)) {
+            (Command::History(month), Some(subcode)) => {
+                let summary = format!("the `_storage1` values are those of {month} months ago");
+                meter.read_format(subcode, u8::try_from(month).ok(), summary).await
+            }
+            _ => Err(Fault::Invalid(
+                "only Huizhong meters have this command; other M-Bus meters send their history in a plain read"
+                    .to_owned(),
+            )),
+        },
     }
 }
 
@@ -215,7 +217,8 @@ impl<W: Wire> Meter<'_, W> {
     }
 
     async fn move_valve(&mut self, wanted: Valve) -> Result<Outcome, Fault> {
-        let sent = recoverable(self.write(code::SEND_DATA, &[0x01, 0xFD, 0x62, valve_order(wanted)]).await)?;
+        let order = valve_order(wanted, ValveCodes::default());
+        let sent = recoverable(self.write(code::SEND_DATA, &[0x01, 0xFD, 0x62, order]).await)?;
         self.job.judge_valve(wanted, sent).await
     }
 

@@ -5,7 +5,6 @@ mod mbus;
 mod read_back;
 
 use jiff::civil::DateTime;
-pub(super) use read_back::is_huizhong;
 use serde::{Deserialize, Serialize};
 
 use super::request::{code, has_wildcard};

@@ -5,9 +5,11 @@ use std::time::Duration;
 use jiff::civil::DateTime;
 
 use super::{Job, Outcome, has_wildcards};
+use crate::cjt188::ValveCodes;
 use crate::master::fault::recoverable;
 use crate::master::link::Patience;
 use crate::master::{Fault, Wire};
+use crate::mbus::maker::Maker;
 use crate::reading::{Protocol, Reading, Value, Valve};
 
 /// An M-Bus clock has no seconds, and the read-back takes some.
@@ -39,8 +41,8 @@ pub(super) fn conclude(done: String, sent: Result<(), Fault>, verdict: Verdict) 
     }
 }
 
-pub(super) fn valve_order(wanted: Valve) -> u8 {
-    if wanted == Valve::Closed { 0x99 } else { 0x55 }
+pub(super) fn valve_order(wanted: Valve, codes: ValveCodes) -> u8 {
+    if wanted == Valve::Closed { codes.close } else { codes.open }
 }
 
 impl<W: Wire> Job<'_, W> {
@@ -125,18 +127,11 @@ pub(super) fn clock(reading: &Reading) -> Option<DateTime> {
     }
 }
 
-pub(in crate::master) fn is_huizhong(manufacturer: Option<&str>) -> bool {
-    manufacturer == Some("HZC")
-}
-
-/// CJ/T 188 has two status bits for it. M-Bus has none, but Huizhong uses two of its error flags.
+/// CJ/T 188 has two status bits for it. M-Bus has none, but a maker may have.
 fn valve(reading: &Reading) -> Option<Valve> {
     let bits = match reading.protocol {
         Protocol::Cjt188 => Some(reading.status).filter(|status| *status != u16::MAX)?,
-        Protocol::MBus if is_huizhong(reading.manufacturer.as_deref()) => {
-            u16::try_from(reading.number("error_flags")?).ok()? >> 8
-        }
-        Protocol::MBus => return None,
+        Protocol::MBus => Maker::valve_bits(reading)?,
     };
     Some(match bits & 0x03 {
         0 => Valve::Open,

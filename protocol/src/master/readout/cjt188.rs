@@ -1,8 +1,6 @@
 //! A CJ/T 188 read-out, which also finds the type and identifier order that a meter answers to.
 
-use crate::cjt188::{
-    self, ByteOrder, Control, Edition, Frame, Identifier, Layout, MeterType, Reply, Settings,
-};
+use crate::cjt188::{self, ByteOrder, Control, Edition, Frame, Identifier, MeterType, Reply, Settings};
 use crate::master::deframer::AnyFrame;
 use crate::master::fault::recoverable;
 use crate::master::link::{Link, Patience};
@@ -66,11 +64,11 @@ impl<W: Wire> Readout<'_, W> {
                 Err(_) => self.link.remark(Remark::MissingIdentifier(*identifier)),
             }
         }
-        Ok(cjt188::reading(&replies))
+        Ok(cjt188::readout::reading_after(&mut self.learned.fields, &replies))
     }
 
     fn decode(&self, meter: Cjt188Meter, frame: &Frame) -> Result<Reply, Fault> {
-        meter.decode(frame, self.settings.layout)
+        meter.decode(frame, self.settings)
     }
 
     /// Reads `identifier`, in whichever dialect the meter answers.
@@ -131,10 +129,8 @@ impl Cjt188Meter {
     /// Asks for nothing but the address in the reply's header.
     pub(in crate::master) const ADDRESS: Identifier = Identifier(0x810A);
 
-    pub(in crate::master) fn decode(self, frame: &Frame, layout: Layout) -> Result<Reply, Fault> {
-        let as_asked = Reply::parse_in_order(frame, layout, self.dialect.di_order);
-        as_asked
-            .or_else(|_| Reply::parse(frame, layout))
+    pub(in crate::master) fn decode(self, frame: &Frame, settings: &Settings) -> Result<Reply, Fault> {
+        Reply::parse_for(frame, settings, Some(self.dialect.di_order))
             .map_err(|error| Fault::Undecodable(error.to_string()))
     }
 }

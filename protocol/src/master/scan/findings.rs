@@ -56,6 +56,7 @@ impl Location {
 
 /// A meter that has answered to its own full address.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(from = "SentFind", into = "SentFind")]
 #[non_exhaustive]
 pub struct Find {
     /// Its addresses.
@@ -64,6 +65,31 @@ pub struct Find {
     pub baud: Baud,
     /// One telegram of it, if that decodes. It serves to recognise the meter, and is no read-out.
     pub reading: Option<Reading>,
+}
+
+/// A [`Find`] with what its reading's JSON leaves out, because a configuration is written from that.
+#[derive(Serialize, Deserialize)]
+struct SentFind {
+    location: Location,
+    baud: Baud,
+    reading: Option<Reading>,
+    version: Option<u8>,
+    #[serde(default)]
+    counts_joules: bool,
+}
+
+impl From<Find> for SentFind {
+    fn from(Find { location, baud, reading }: Find) -> Self {
+        let (version, counts_joules) =
+            reading.as_ref().map_or((None, false), |it| (it.version, it.counts_joules));
+        Self { location, baud, reading, version, counts_joules }
+    }
+}
+
+impl From<SentFind> for Find {
+    fn from(SentFind { location, baud, reading, version, counts_joules }: SentFind) -> Self {
+        Self { location, baud, reading: reading.map(|reading| Reading { version, counts_joules, ..reading }) }
+    }
 }
 
 /// Meters that answer together and could not be told apart. The text gives the next step.

@@ -3,6 +3,7 @@ use serde_json::{Value, json};
 use super::bench::*;
 use crate::line::Target;
 use crate::master::Remark;
+use crate::master::link::Patience;
 
 /// Its volume is the time in seconds.
 fn ticking(extra: Value) -> Value {
@@ -69,7 +70,7 @@ fn endless_telegrams_end_at_the_first_repeat_or_the_limit() {
 fn without_link_reset_the_bit_toggles_until_a_read_fails() {
     let mut bench = Bench::new(ticking(json!({})));
     let target = once(mbus_target(primary(1), |settings| settings.link_reset = false));
-    (0..3).for_each(|_| assert_fresh(&mut bench, &target, 1));
+    (0..2).for_each(|_| assert_fresh(&mut bench, &target, 1));
     assert_eq!(bench.sent(), ["10 40 01 41 16", "10 7B 01 7C 16", "10 5B 01 5C 16", "10 7B 01 7C 16"]);
     bench.reload(ticking(json!({"faults": {"lost": true}})));
     bench.fault(&target);
@@ -94,4 +95,50 @@ fn a_meter_with_several_telegrams_is_reset_even_without_link_reset() {
     let target = mbus_target(primary(1), |settings| settings.link_reset = false);
     (0..2).for_each(|_| assert_fresh(&mut bench, &target, 2));
     bench.assert_sent(&["10 40 01 41 16"; 2]);
+}
+
+fn counting_repeats(telegrams: usize) -> Bench {
+    let faults = json!({"frozen_frame_count": true, "counts_repeats": true});
+    Bench::new(ticking(json!({"telegrams": telegrams, "faults": faults})))
+}
+
+#[test]
+fn a_later_telegram_never_passes_for_the_first_wherever_another_master_left_the_meter() {
+    for (telegrams, read_by_other) in [(2, 0), (2, 1), (2, 2), (3, 0), (3, 1), (3, 2), (3, 3), (4, 3)] {
+        for is_known in [false, true] {
+            let mut bench = counting_repeats(telegrams);
+            if is_known {
+                assert_fresh(&mut bench, &at(1), telegrams);
+            }
+            for bit in [true, false].into_iter().cycle().take(read_by_other) {
+                let asked = bench.master.link.telegram(primary(1), bit, Patience::of(&at(1)));
+                pollster::block_on(asked).unwrap();
+            }
+            assert_eq!(bench.read(&at(1)).unwrap().values.len(), 3 + telegrams);
+            for _ in 0..2 {
+                (0..4).for_each(|_| assert_fresh(&mut bench, &at(1), telegrams));
+                bench = bench.restarted();
+            }
+        }
+    }
+}
+
+#[test]
+fn a_lone_telegram_that_stands_still_for_long_is_asked_for_with_the_other_bit() {
+    let mut bench = counting_repeats(1);
+    for _ in 0..5 {
+        bench.pass(900);
+        assert_fresh(&mut bench, &at(1), 1);
+    }
+    assert_eq!(bench.master.remarks(), [Remark::FrozenFrameCount]);
+}
+
+#[test]
+fn a_sound_meter_is_read_twice_at_first_contact_only() {
+    let mut bench = Bench::new(ticking(json!({"telegrams": 3})));
+    for requests in [1 + 6, 1 + 3, 1 + 3] {
+        assert_fresh(&mut bench, &at(1), 3);
+        assert_eq!((bench.sent().len(), bench.master.remarks()), (requests, [].as_slice()));
+        bench = bench.restarted();
+    }
 }

@@ -19,6 +19,10 @@ fn deru(address: &str, order: ByteOrder) -> Target {
 fn mbus_requests_equal_the_huizhong_manual() {
     let mut bench =
         Bench::new(json!([{"model": "huizhong-scl61", "address": "1", "id": "12345678", "telegrams": 2}]));
+    for target in [by_id("12345678"), at(1)] {
+        bench.read(&target).unwrap();
+    }
+    bench.sent();
     bench.read(&by_id("12345678")).unwrap();
     assert_eq!(
         bench.sent(),
@@ -135,7 +139,10 @@ fn a_round_takes_the_wire_time_of_its_exchanges_and_no_more() {
 fn the_estimate_is_near_a_heat_meters_read_out() {
     let mut bench = Bench::new(json!([{"model": "heat", "address": "1", "delay": "50ms"}]));
     bench.read(&at(1)).unwrap();
-    assert!((1.0..1.5).contains(&estimate(&at(1), LineFormat::default()).div_duration_f64(bench.wire().now)));
+    let first_contact = bench.wire().now;
+    bench.read(&at(1)).unwrap();
+    let taken = bench.wire().now - first_contact;
+    assert!((1.0..1.5).contains(&estimate(&at(1), LineFormat::default()).div_duration_f64(taken)));
 }
 
 #[test]

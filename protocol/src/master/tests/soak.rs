@@ -101,7 +101,9 @@ fn soak(seed: u64) -> [usize; 3] {
         let meter = &meters[random.usize(..meters.len())];
         let start = bench.wire().now;
         polls += 1;
-        if let Ok(reading) = bench.read(&Target { retries: random.u8(..=3), ..meter.target.clone() }) {
+        let outcome = bench.read(&Target { retries: random.u8(..=3), ..meter.target.clone() });
+        // At first contact a clock may read both ways, and then the numbers are null.
+        if let Some(reading) = outcome.ok().filter(|reading| reading.doubt.is_none()) {
             let time = start..bench.wire().now;
             assert!(
                 check(meter, &reading, time.clone()),

@@ -1,5 +1,7 @@
 //! A record's data field, read as a number, a name or a date.
 
+use std::num::NonZeroU64;
+
 use super::Order;
 use crate::hex::Hex;
 use crate::mbus::date;
@@ -53,6 +55,12 @@ impl Data<'_> {
             Coding::Bcd => Counter::decimal(2 * self.bytes.len(), worth),
             Coding::NegativeBcd | Coding::Real | Coding::Text => None,
         }
+    }
+
+    /// An integer's bits, if the top one is set.
+    pub(super) fn negative_bits(self) -> Option<NonZeroU64> {
+        let is_negative = self.coding == Coding::Integer && self.descending().next()? >= 0x80;
+        is_negative.then(|| NonZeroU64::new(self.bits()?)).flatten()
     }
 
     /// Text as it reads, and other bytes as hex.

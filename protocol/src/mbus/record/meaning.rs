@@ -13,7 +13,7 @@ use crate::reading::unit::{self, KnownUnit};
 use crate::reading::{Decimal, Key, Measurement, Record, Register, Unit, Value};
 
 /// As a VIF or a VIFE: every VIFE after it is the maker's.
-const MAKERS: u8 = 0x7F;
+pub(super) const MAKERS: u8 = 0x7F;
 /// As a VIFE: the next one is from the second table.
 const SECOND_TABLE: u8 = 0xFC;
 
@@ -98,6 +98,10 @@ impl Meaning {
         Self { suffix, unit: is_printable.then(|| Unit::new(text)), ..Self::new(quantity::TEXT) }
     }
 
+    pub(super) fn voided(self) -> Self {
+        Self { is_void: true, ..self }
+    }
+
     fn with_code(mut self, code: &[u8]) -> Self {
         self.push_code(code);
         self
@@ -173,10 +177,12 @@ impl Meaning {
         let in_joules = self.conversion.is_some_and(|(sent, _)| sent.is_joules());
         let is_running = self.quantity.kind == Kind::Total && register.storage == 0;
         let counter = is_running.then(|| data.counter(|count| self.worth(count, 0))).flatten();
+        let is_signed = matches!(self.kind, Kind::Measured | Kind::Raw | Kind::Total) && !self.is_void;
+        let signed_bits = is_signed.then(|| data.negative_bits()).flatten();
         let unit = self.unit.filter(|_| matches!(value, Value::Number(_) | Value::Null));
         Record {
             key,
-            measurement: Measurement { counter, ..Measurement::new(value, unit) },
+            measurement: Measurement { counter, signed_bits, ..Measurement::new(value, unit) },
             register,
             span,
             in_joules,
@@ -217,7 +223,6 @@ fn text_suffix(text: &str) -> String {
     let mut name: String = words.flat_map(|word| ["_", word]).collect();
     name.truncate(LONGEST_NAME);
     name.make_ascii_lowercase();
-    // FNV-1a, folded to 16 bits. Keys depend on it, so it can never change.
-    let hash = text.bytes().fold(0x811C_9DC5_u32, |hash, c| (hash ^ u32::from(c)).wrapping_mul(0x0100_0193));
+    let hash = super::fnv1a(text.bytes());
     format!("{}_x{:04x}", name.trim_end_matches('_'), (hash >> 16) ^ (hash & 0xFFFF))
 }

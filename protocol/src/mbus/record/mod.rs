@@ -1,5 +1,6 @@
 //! The data records of EN 13757-3: `DIF DIFE… VIF VIFE… data`.
 
+mod correction;
 mod data;
 mod meaning;
 mod split;
@@ -10,7 +11,10 @@ pub(crate) mod vife;
 
 use std::ops::Range;
 
+pub(super) use self::correction::Correction;
+use self::correction::Corrector;
 use self::meaning::Meaning;
+use super::maker::Maker;
 use crate::cursor::Cursor;
 use crate::hex::Hex;
 use crate::reading::quantity::{self, Quantity};
@@ -75,7 +79,19 @@ pub(crate) struct Records {
 
 impl Records {
     /// Reads from `cursor` to the end of the data.
-    pub(crate) fn parse(mut cursor: Cursor<'_>, order: Order) -> Self {
+    pub(crate) fn parse(cursor: Cursor<'_>, order: Order) -> Self {
+        Self::read(cursor, order, None)
+    }
+
+    /// As [`parse`](Self::parse), with the corrections for the maker who sent them.
+    pub(super) fn parse_from(maker: Option<&'static Maker>, cursor: Cursor<'_>, order: Order) -> Self {
+        let Some(mut corrector) = maker.map(Corrector::new) else { return Self::parse(cursor, order) };
+        let mut records = Self::read(cursor, order, Some(&mut corrector));
+        corrector.finish(&mut records.list);
+        records
+    }
+
+    fn read(mut cursor: Cursor<'_>, order: Order, mut corrector: Option<&mut Corrector>) -> Self {
         const USUAL_RECORD_LENGTH: usize = 6;
         let list = Vec::with_capacity(cursor.rest().len().div_ceil(USUAL_RECORD_LENGTH));
         let mut records = Self { list, ..Self::default() };
@@ -95,7 +111,10 @@ impl Records {
                 _ => match split::next(&mut cursor, order) {
                     Ok(parts) => {
                         let span = start..cursor.position();
-                        records.list.push(Meaning::of(&parts).record(parts.data, parts.register, span));
+                        records.list.push(match &mut corrector {
+                            Some(corrector) => corrector.record(&parts, span),
+                            None => Meaning::of(&parts).record(parts.data, parts.register, span),
+                        });
                     }
                     Err(fault) => {
                         records.fault = Some((start, fault));
@@ -116,4 +135,9 @@ fn opaque(quantity: &Quantity, bytes: &[u8], span: Range<usize>) -> Record {
         span,
         in_joules: false,
     }
+}
+
+/// Keys and stored state depend on this hash, so it can never change.
+pub(super) fn fnv1a(bytes: impl Iterator<Item = u8>) -> u32 {
+    bytes.fold(0x811C_9DC5, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193))
 }

@@ -120,7 +120,16 @@ impl MBusMeter {
                 Some(Frame::Short { control: Control(code::RSP_SKE), address: self.setup.address })
             }
             code::REQ_UD2 => Some(match &self.last {
-                Some((last, telegram)) if *last == bit => Frame::Long(telegram.clone()),
+                Some((last, telegram)) if *last == bit => {
+                    let mut again = telegram.clone();
+                    if let Some(number) =
+                        again.data.get_mut(8).filter(|_| faults.counts_repeats && self.setup.header)
+                    {
+                        *number = self.access_number;
+                        self.access_number = self.access_number.wrapping_add(1);
+                    }
+                    Frame::Long(again)
+                }
                 _ if !self.ready || self.setup.request.is_some() && self.position == 0 => Frame::Ack,
                 _ => self.next_telegram(bit, dials, faults),
             }),

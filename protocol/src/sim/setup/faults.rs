@@ -42,6 +42,7 @@ pub(in crate::sim) struct MeterFaults {
     pub(in crate::sim) babble: Chance,
     pub(in crate::sim) ignores_reset: bool,
     pub(in crate::sim) frozen_frame_count: bool,
+    pub(in crate::sim) counts_repeats: bool,
     pub(in crate::sim) endless_telegrams: bool,
     pub(in crate::sim) ignores_writes: bool,
     pub(in crate::sim) ignores_any_type: bool,

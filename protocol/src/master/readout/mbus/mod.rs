@@ -4,6 +4,9 @@
 //! checksum. Where the master cannot be sure of the meter's FCB, it reads the sequence to its end
 //! and then once more.
 
+mod second_look;
+
+use self::second_look::Stillness;
 use crate::master::deframer::AnyFrame;
 use crate::master::fault::recoverable;
 use crate::master::link::{Link, Patience};
@@ -16,6 +19,8 @@ use crate::reading::Reading;
 const IGNORED_RESETS: u8 = 2;
 /// A sequence is followed at least this far in search of its end.
 const LONGEST_SEQUENCE: usize = 16;
+/// Where silence is about to be taken for rationing, it must not be bad luck.
+const RETRIES_BEFORE_RATIONING: u8 = 3;
 /// The application reset that brings a meter back to its standard telegram.
 pub(in crate::master) const STANDARD_FORMAT: u8 = 0x00;
 
@@ -23,18 +28,21 @@ pub(in crate::master) const STANDARD_FORMAT: u8 = 0x00;
 #[derive(Debug, Default)]
 pub(in crate::master) struct LinkState {
     last: Option<LongFrame>,
+    /// The FCB that asked for it.
+    last_bit: Option<bool>,
     /// The FCB that gets the first telegram without a reset, while that is known.
     next_bit: Option<bool>,
     single_telegram: bool,
     /// A request for data was sent, and the read-out did not end.
     interrupted: bool,
     ignored_resets: u8,
+    stillness: Stillness,
 }
 
 impl LinkState {
     /// Something else may have talked to the meter.
     pub(in crate::master) fn disturb(&mut self) {
-        self.next_bit = None;
+        (self.next_bit, self.last_bit) = (None, None);
     }
 
     /// The meter that answered last, where its header tells.
@@ -142,6 +150,7 @@ impl<W: Wire> Readout<'_, W> {
     ) -> Result<Vec<Telegram>, Fault> {
         let (mut bit, mut freshness) = self.start(reset, continuity);
         let previous = self.state.last.clone();
+        let is_same_bit = self.state.last_bit == Some(bit);
         let first = self.begin(reset, &mut bit).await?;
         let repeated = previous.as_ref() == Some(&first);
         if repeated {
@@ -149,16 +158,16 @@ impl<W: Wire> Readout<'_, W> {
         }
         let limit = usize::from(self.settings.max_telegrams.get());
         if freshness == Freshness::Sure {
-            let sequence = self.follow(&first, &mut bit, limit).await;
-            return self.conclude(sequence, bit);
+            let sequence = self.follow(&first, &mut bit, limit).await?;
+            return self.make_sure(sequence, reset, is_same_bit, bit).await;
         }
+        self.state.stillness.since = None;
         let old = match self.follow(&first, &mut bit, limit.max(LONGEST_SEQUENCE)).await {
             Err(fault) if !matches!(fault, Fault::Undecodable(_)) => return Err(fault),
             old => old,
         };
         if freshness == Freshness::Likely {
-            // Silence is about to be taken for rationing, so it must not be bad luck.
-            self.patience.retries = self.patience.retries.max(3);
+            self.patience.retries = self.patience.retries.max(RETRIES_BEFORE_RATIONING);
         }
         let again = match self.first_telegram(&mut bit).await {
             Err(Fault::Silent(_) | Fault::NoData) if freshness == Freshness::Likely => {
@@ -169,8 +178,8 @@ impl<W: Wire> Readout<'_, W> {
         };
         // An unchanged telegram alone proves nothing: not every meter counts its accesses.
         self.learned.keeps_frame_count |= repeated && reset == Reset::Acknowledged && again != first;
-        let sequence = self.follow(&again, &mut bit, limit).await;
-        self.conclude(sequence, bit)
+        let sequence = self.follow(&again, &mut bit, limit).await?;
+        Ok(self.conclude(sequence, Some(bit)))
     }
 
     async fn begin(&mut self, reset: Reset, bit: &mut bool) -> Result<LongFrame, Fault> {
@@ -204,6 +213,7 @@ impl<W: Wire> Readout<'_, W> {
 
     async fn next_telegram(&mut self, bit: &mut bool) -> Result<LongFrame, Fault> {
         let frame = self.link.telegram(self.settings.addressing, *bit, self.patience).await?;
+        self.state.last_bit = Some(*bit);
         *bit = !*bit;
         self.state.last = Some(frame.clone());
         Ok(frame)
@@ -211,7 +221,15 @@ impl<W: Wire> Readout<'_, W> {
 
     async fn follow(&mut self, first: &LongFrame, bit: &mut bool, limit: usize) -> Result<Sequence, Fault> {
         let first = Telegram::parse(first).map_err(|error| Fault::Undecodable(error.to_string()))?;
-        let mut telegrams = vec![first];
+        self.extend(vec![first], bit, limit).await
+    }
+
+    async fn extend(
+        &mut self,
+        mut telegrams: Vec<Telegram>,
+        bit: &mut bool,
+        limit: usize,
+    ) -> Result<Sequence, Fault> {
         let cut = loop {
             if !telegrams.last().is_some_and(Telegram::more_follows) {
                 break None;
@@ -230,10 +248,11 @@ impl<W: Wire> Readout<'_, W> {
         Ok(Sequence { telegrams, cut })
     }
 
-    fn conclude(&mut self, sequence: Result<Sequence, Fault>, bit: bool) -> Result<Vec<Telegram>, Fault> {
-        let Sequence { telegrams, cut } = sequence?;
+    /// `bit` is the one that gets the telegram after `sequence`, if that is known.
+    fn conclude(&mut self, Sequence { telegrams, cut }: Sequence, bit: Option<bool>) -> Vec<Telegram> {
+        self.learned.first_telegram = telegrams.first().map(Telegram::shape);
         self.state.interrupted = false;
-        self.state.next_bit = cut.is_none().then_some(bit);
+        self.state.next_bit = bit.filter(|_| cut.is_none());
         self.state.single_telegram = telegrams.len() == 1;
         let ignores_reset = (self.state.ignored_resets >= IGNORED_RESETS).then_some(Remark::IgnoresReset);
         let frozen = self.learned.keeps_frame_count.then_some(Remark::FrozenFrameCount);
@@ -241,7 +260,7 @@ impl<W: Wire> Readout<'_, W> {
         for remark in [cut, ignores_reset, frozen, damaged].into_iter().flatten() {
             self.link.remark(remark);
         }
-        Ok(telegrams)
+        telegrams
     }
 }
 
