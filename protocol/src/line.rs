@@ -72,21 +72,66 @@ impl LineFormat {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum WakeUp {
-    /// 2.2 s of 00 bytes.
+    /// 00 bytes at 2400 baud.
     Zeros,
-    /// 2.2 s of 55 bytes.
+    /// 55 bytes with no parity bit, so that the bits on the wire alternate.
     Alternating,
 }
 
 impl WakeUp {
-    /// The middle of the 2.1 to 2.3 s that a head accepts.
-    pub(crate) const DURATION: Duration = Duration::from_millis(2200);
-
     pub(crate) fn byte(self) -> u8 {
         match self {
             Self::Zeros => 0x00,
             Self::Alternating => 0x55,
         }
+    }
+}
+
+/// How long a wake-up pattern is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WakeUpLength {
+    /// So many bytes.
+    Bytes(u16),
+    /// As many bytes as take this long.
+    Time(Duration),
+}
+
+impl WakeUpLength {
+    /// The most bytes of a pattern. Their echo must not count as a noisy bus.
+    pub const MOST_BYTES: u16 = 8000;
+}
+
+/// A wake-up with its defaults filled in.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Waking {
+    pub(crate) pattern: WakeUp,
+    length: WakeUpLength,
+    /// From the pattern's last byte to the request.
+    pub(crate) pause: Duration,
+}
+
+impl Waking {
+    /// Heads take 2.1 to 2.3 s of a pattern, and want 240 to 350 ms of silence after an alternating one.
+    pub(crate) fn usual(pattern: WakeUp) -> Self {
+        let pause = Duration::from_millis(if pattern == WakeUp::Alternating { 300 } else { 0 });
+        Self { pattern, length: WakeUpLength::Time(Duration::from_millis(2200)), pause }
+    }
+
+    /// The pattern's format, for a meter that talks in `own`.
+    pub(crate) fn format(self, own: LineFormat) -> LineFormat {
+        match self.pattern {
+            WakeUp::Zeros => LineFormat { baud: Baud::default(), ..own },
+            WakeUp::Alternating => LineFormat { parity: Parity::None, stop_bits: StopBits::One, ..own },
+        }
+    }
+
+    pub(crate) fn bytes(self, format: LineFormat) -> usize {
+        let count = match self.length {
+            WakeUpLength::Bytes(count) => count,
+            WakeUpLength::Time(time) => time.div_duration_f64(format.wire_time(1)) as u16,
+        };
+        count.clamp(1, WakeUpLength::MOST_BYTES).into()
     }
 }
 
@@ -113,12 +158,33 @@ pub struct Target {
     pub retries: u8,
     /// What to send first when the meter may be asleep.
     pub wake_up: Option<WakeUp>,
+    /// How long that pattern is, if not 2.2 s.
+    pub wake_up_length: Option<WakeUpLength>,
+    /// The silence after it, if not the pattern's usual one.
+    pub wake_up_pause: Option<Duration>,
+    /// The least idle time on the line before a request.
+    pub gap: Duration,
 }
 
 impl Target {
     /// At 2400 baud, with a timeout of 2 s and 2 retries.
     pub fn new(readout: Readout) -> Self {
-        Self { readout, baud: Baud::default(), timeout: Duration::from_secs(2), retries: 2, wake_up: None }
+        Self {
+            readout,
+            baud: Baud::default(),
+            timeout: Duration::from_secs(2),
+            retries: 2,
+            wake_up: None,
+            wake_up_length: None,
+            wake_up_pause: None,
+            gap: Duration::ZERO,
+        }
+    }
+
+    pub(crate) fn waking(&self) -> Option<Waking> {
+        let usual = Waking::usual(self.wake_up?);
+        let length = self.wake_up_length.unwrap_or(usual.length);
+        Some(Waking { length, pause: self.wake_up_pause.unwrap_or(usual.pause), ..usual })
     }
 
     /// The protocol that the meter speaks.

@@ -13,6 +13,7 @@ mod configuration;
 mod decode;
 mod demo;
 mod layers;
+mod lines;
 mod modbus;
 mod mqtt;
 mod polling;

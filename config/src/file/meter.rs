@@ -2,23 +2,30 @@
 
 use std::num::{NonZeroU8, NonZeroU32};
 
+use ipnet::IpNet;
 use meterbridge_protocol::cjt188::{ByteOrder, Edition, Identifier, MeterType, UnitPosition};
 use meterbridge_protocol::hex;
-use meterbridge_protocol::line::{Baud, Parity, StopBits, WakeUp};
+use meterbridge_protocol::line::{Baud, Parity, StopBits, WakeUp, WakeUpLength};
 use meterbridge_protocol::mbus::{CustomRequest, SecondaryAddress};
 use meterbridge_protocol::reading::{Decimal, Protocol, Unit};
 
 use super::node::{List, Named, Scalar, Section, keys};
 use super::setting::{DAY, Factor, SECOND, Setting, Time, Whole, choice, parsed};
 use crate::error::{BadValue, refuse};
-use crate::{BusName, MeterName, Port, Slot, check_key};
+use crate::{BusName, MeterName, Port, Registration, Slot, check_key};
 
 keys! {
     struct BusKeys with polling: PollingKeys {
         /// The bus's name.
         name: Scalar<BusName>,
-        /// A serial device, or tcp://host:port for a transparent serial server.
+        /// A serial device, tcp://host:port for a serial server, or listen://address:port for a terminal that dials in.
         port: Scalar<Port>,
+        /// What the terminal of a listen:// port says first: text, or hex after 0x. Default: any caller is taken.
+        registration: Scalar<Registration>,
+        /// The addresses and networks that the terminal may call from. Default: any.
+        allow: List<Scalar<IpNet>>,
+        /// Whether the kernel switches an RS-485 driver's direction by RTS. Default: false.
+        rs485: Scalar<bool>,
         /// The parity bit. Default: even.
         parity: Scalar<Parity>,
         /// The stop bits. Default: 1.
@@ -51,6 +58,12 @@ keys! {
         leak_after: Scalar<Time<0, { 365 * DAY }>>,
         /// The pattern that wakes an optical head. Default: none.
         wake_up: Scalar<Option<WakeUp>>,
+        /// How long that pattern is: a number of bytes, or a time. Default: 2.2s.
+        wake_up_length: Scalar<WakeUpLength>,
+        /// The silence after that pattern. Default: 300ms after alternating, none after zeros.
+        wake_up_pause: Scalar<Time<0, { 10 * SECOND }>>,
+        /// The least idle time on the line before a request. Default: none.
+        gap: Scalar<Time<0, { 10 * SECOND }>>,
     }
 }
 
@@ -160,7 +173,7 @@ keys! {
     }
 }
 
-parsed!(BusName, MeterName, Port, Protocol, SecondaryAddress, MeterType, Identifier);
+parsed!(BusName, MeterName, Port, Registration, Protocol, SecondaryAddress, MeterType, Identifier);
 
 choice!(Parity: "even" | "e" => Self::Even, "odd" | "o" => Self::Odd, "none" | "n" => Self::None);
 choice!(StopBits: "1" => Self::One, "2" => Self::Two);
@@ -180,6 +193,23 @@ choice!(Option<WakeUp>:
     "zeros" | "0x00" | "true" | "yes" | "on" => Some(WakeUp::Zeros),
     "alternating" | "0x55" => Some(WakeUp::Alternating),
 );
+
+impl Setting for WakeUpLength {
+    type Value = Self;
+
+    fn parse(text: &str) -> Result<Self, BadValue> {
+        const MOST: u64 = WakeUpLength::MOST_BYTES as u64;
+        let bytes = Whole::<u16, 1, MOST>::parse(text.trim_end_matches("bytes").trim_end());
+        // As a number, `2h` would be hex.
+        let bytes = bytes.ok().filter(|_| !text.ends_with(['h', 'H'])).map(Self::Bytes);
+        match bytes.or_else(|| Time::<1, { 30 * SECOND }>::parse(text).ok().map(Self::Time)) {
+            Some(length) => Ok(length),
+            None => refuse!(
+                "{text:?} is not a length: give 1 to {MOST} bytes, such as 720, or up to 30s, such as 2.2s"
+            ),
+        }
+    }
+}
 
 type BaudRange = Whole<u32, 300, 4_000_000>;
 

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::civil::date;
-use meterbridge_protocol::line::{Baud, LineFormat, Readout, Target, WakeUp};
+use meterbridge_protocol::line::{Baud, LineFormat, Readout, Target, WakeUp, WakeUpLength};
 use meterbridge_protocol::mbus::{self, Addressing, SecondaryAddress};
 
-use super::{BusName, Meter, MeterName, Port};
+use super::{BusName, Meter, MeterName, Port, Terminal};
 use crate::format_duration;
 
 /// When a meter is read.
@@ -55,6 +55,9 @@ pub(crate) struct Polling {
     pub(crate) min_spacing: Option<Duration>,
     pub(crate) leak_after: Option<Duration>,
     pub(crate) wake_up: Option<Option<WakeUp>>,
+    pub(crate) wake_up_length: Option<WakeUpLength>,
+    pub(crate) wake_up_pause: Option<Duration>,
+    pub(crate) gap: Option<Duration>,
 }
 
 impl Polling {
@@ -70,6 +73,9 @@ impl Polling {
             min_spacing: self.min_spacing.or(base.min_spacing),
             leak_after: self.leak_after.or(base.leak_after),
             wake_up: self.wake_up.or(base.wake_up),
+            wake_up_length: self.wake_up_length.or(base.wake_up_length),
+            wake_up_pause: self.wake_up_pause.or(base.wake_up_pause),
+            gap: self.gap.or(base.gap),
         }
     }
 
@@ -80,6 +86,8 @@ impl Polling {
         target.timeout = self.timeout.unwrap_or(target.timeout);
         target.retries = self.retries.unwrap_or(target.retries);
         target.wake_up = self.wake_up.flatten();
+        (target.wake_up_length, target.wake_up_pause) = (self.wake_up_length, self.wake_up_pause);
+        target.gap = self.gap.unwrap_or_default();
         Meter {
             name,
             bus,
@@ -102,8 +110,12 @@ impl Polling {
 pub struct Bus {
     /// Its name.
     pub name: BusName,
-    /// Where it is attached.
+    /// Where it is attached. With a `terminal`, this is the address that is listened on, not one to dial.
     pub port: Port,
+    /// The terminal that dials in, for a `listen://` port.
+    pub terminal: Option<Terminal>,
+    /// Whether the kernel switches an RS-485 driver's direction by RTS.
+    pub rs485: bool,
     /// Its speed, parity and stop bits. A meter may have a speed of its own.
     pub format: LineFormat,
     /// Whether to find M-Bus meters and poll them unlisted.
@@ -114,6 +126,29 @@ pub struct Bus {
 }
 
 impl Bus {
+    /// The port as the file gives it.
+    pub fn port_name(&self) -> String {
+        let listening = |terminal: &Terminal| format!("{}{}", Terminal::SCHEME, terminal.listen);
+        self.terminal.as_ref().map_or_else(|| self.port.to_string(), listening)
+    }
+
+    /// Whether `wanted` names this bus's wire. Without a registration, it names every terminal of its port.
+    pub fn is_named_by(&self, wanted: &Self) -> bool {
+        match (&self.terminal, &wanted.terminal) {
+            (None, None) => self.port.same_device(&wanted.port),
+            (Some(own), Some(wanted)) => {
+                own.listen == wanted.listen
+                    && (wanted.registration.is_none() || wanted.registration == own.registration)
+            }
+            _ => false,
+        }
+    }
+
+    /// The least idle time before a request, for a meter that has no `gap` of its own.
+    pub fn gap(&self) -> Duration {
+        self.polling.gap.unwrap_or_default()
+    }
+
     /// An unlisted meter with this bus's settings, named `<bus>-<secondary address>`.
     pub fn discovered_meter(&self, address: SecondaryAddress) -> Meter {
         let readout = Readout::MBus(mbus::Settings::new(Addressing::Secondary(address)));

@@ -9,6 +9,7 @@ mod outputs;
 mod password;
 mod port;
 mod status;
+mod terminal;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -29,6 +30,7 @@ pub(crate) use password::Secret;
 pub use port::Port;
 pub(crate) use port::{Device, host_and_port};
 pub(crate) use status::{AlarmRule, Bits, ValveRule};
+pub use terminal::{Registration, Terminal};
 
 use crate::yaml::Source;
 use crate::{ConfigError, Diagnostic, resolve};

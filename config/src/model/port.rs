@@ -81,7 +81,9 @@ impl FromStr for Port {
             None if !is_windows && !text.is_empty() && !text.contains(char::is_control) => {
                 Ok(Self::Serial(text.into()))
             }
-            _ => refuse!("{text:?} is not a port: use a device such as /dev/ttyUSB0, or tcp://host:port"),
+            _ => refuse!(
+                "{text:?} is not a port: use a device such as /dev/ttyUSB0, or tcp://host:port; a bus also takes listen://address:port"
+            ),
         }
     }
 }

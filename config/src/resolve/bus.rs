@@ -13,7 +13,7 @@ use super::profile::Profiles;
 use crate::error::{BadValue, refuse};
 use crate::file::{BusKeys, Field, List, PollingKeys, Section};
 use crate::yaml::Position;
-use crate::{Bus, Polling, Port, Schedule};
+use crate::{Bus, Polling, Schedule};
 
 const MAX_BUSES: usize = 1000;
 const MAX_METERS: usize = 20_000;
@@ -57,7 +57,8 @@ impl Checker {
             gives_protocol: keys.polling.protocol.is_some() || !section.unknown.is_empty(),
             polling: self.polling(&keys.polling),
         };
-        let port = self.require(&keys.port, at, "this bus needs a `port`, such as /dev/ttyUSB0");
+        let port = self.port(at, keys);
+        let rs485 = self.get(&keys.rs485).unwrap_or(false);
         let format = LineFormat {
             baud: defaults.polling.baud.unwrap_or_default(),
             parity: self.get(&keys.parity).unwrap_or_default(),
@@ -74,11 +75,18 @@ impl Checker {
                 meters.push(meter);
             }
         }
-        let port = match port? {
-            Port::Serial(path) => Port::Serial(self.absolute(&path)),
-            server => server,
+        let (port, terminal) = port?;
+        let bus = Bus {
+            name: defaults.name?,
+            port,
+            terminal,
+            rs485,
+            format,
+            discover,
+            meters,
+            polling: defaults.polling,
         };
-        let bus = Bus { name: defaults.name?, port, format, discover, meters, polling: defaults.polling };
+        self.check_wake_up(place(&keys.port, at), &bus);
         listed.add_bus(self, place(&keys.name, at), place(&keys.port, at), &bus);
         Some(bus)
     }
@@ -99,6 +107,9 @@ impl Checker {
             min_spacing: self.get(&keys.min_spacing),
             leak_after: self.get(&keys.leak_after),
             wake_up: self.get(&keys.wake_up),
+            wake_up_length: self.get(&keys.wake_up_length),
+            wake_up_pause: self.get(&keys.wake_up_pause),
+            gap: self.get(&keys.gap),
         }
     }
 }

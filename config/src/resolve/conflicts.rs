@@ -4,6 +4,7 @@ use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::hash::Hash;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use meterbridge_protocol::cjt188;
@@ -11,9 +12,10 @@ use meterbridge_protocol::line::Readout;
 use meterbridge_protocol::mbus::{Addressing, MeterId, PrimaryAddress, SecondaryAddress};
 
 use super::checker::{Checker, place};
+use super::port::overlap;
 use crate::file::MeterKeys;
 use crate::yaml::Position;
-use crate::{Bus, BusName, Device, Meter, MeterName, Slot};
+use crate::{Bus, BusName, Device, Meter, MeterName, Slot, Terminal};
 
 /// A meter, as an error about another refers to it.
 #[derive(Clone)]
@@ -33,6 +35,7 @@ impl fmt::Display for Party {
 pub(super) struct Listed {
     buses: HashMap<BusName, Position>,
     devices: HashMap<Device, (BusName, Position)>,
+    terminals: Vec<(Terminal, BusName, Position)>,
     discovering: HashSet<String>,
     /// A meter with an error is here by name only, so that `registers` do not report it missing.
     pub(super) meters: HashMap<MeterName, (Position, Option<Arc<Meter>>)>,
@@ -50,13 +53,47 @@ impl Listed {
                 format_args!("the bus on line {} is also named `{name}`: rename one", first.line),
             );
         }
-        if let Some((other, at)) = holder(&mut self.devices, port.device(), (name.clone(), port_at)) {
+        if let Some(terminal) = &bus.terminal {
+            self.add_terminal(checker, port_at, name, terminal);
+        } else if let Some((other, at)) = holder(&mut self.devices, port.device(), (name.clone(), port_at)) {
             let message =
                 format!("bus `{name}` and bus `{other}` (line {}) are on the same device, {port}", at.line);
             checker.error(port_at, message + ": list all its meters under one bus, whatever their protocol");
         }
         if bus.discover {
             self.discovering.insert(name.to_string());
+        }
+    }
+
+    /// Buses may share a listening port if their terminals can be told apart.
+    fn add_terminal(&mut self, checker: &mut Checker, at: Position, name: &BusName, own: &Terminal) {
+        let clash = self.terminals.iter().find_map(|(other, bus, at)| {
+            let fix = match (&own.registration, &other.registration) {
+                _ if !overlap(own.listen, other.listen) => return None,
+                _ if own.listen != other.listen => "give both the same address",
+                (Some(own), Some(other)) if own != other => return None,
+                _ => "give each a `registration` of its own",
+            };
+            Some(format!(
+                "bus `{name}` and bus `{bus}` (line {}) both listen on port {}: {fix}",
+                at.line,
+                own.listen.port()
+            ))
+        });
+        clash.into_iter().for_each(|message| checker.error(at, message));
+        self.terminals.push((own.clone(), name.clone(), at));
+    }
+
+    /// `output` listens on `address`, so no bus can.
+    pub(super) fn check_listening(&self, checker: &mut Checker, output: &str, address: SocketAddr) {
+        if let Some((_, bus, at)) =
+            self.terminals.iter().find(|(terminal, ..)| overlap(terminal.listen, address))
+        {
+            let port = address.port();
+            checker.error(
+                *at,
+                format_args!("bus `{bus}` and `{output}` both listen on port {port}: change one"),
+            );
         }
     }
 

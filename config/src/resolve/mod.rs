@@ -6,6 +6,7 @@ mod conflicts;
 mod meter;
 mod modbus;
 mod outputs;
+mod port;
 mod profile;
 mod rules;
 mod values;
@@ -42,17 +43,14 @@ impl Checker {
         let (buses, listed) = self.buses(&keys.buses, &profiles);
         let modbus = self.section(&keys.modbus).map(|keys| self.modbus(keys, &listed));
         let http = self.section(&keys.http).map(|keys| self.http(keys));
-        if let (Some(modbus), Some(http)) = (&modbus, &http) {
-            let [one, other] = [modbus.listen, http.listen];
-            let share_address =
-                one.ip() == other.ip() || one.ip().is_unspecified() || other.ip().is_unspecified();
-            if share_address && one.port() == other.port() && one.port() != 0 {
-                self.reject(
-                    &keys.http,
-                    format_args!("and `modbus` both listen on port {}: change one", one.port()),
-                );
-            }
+        if let (Some(modbus), Some(http)) = (&modbus, &http)
+            && port::overlap(modbus.listen, http.listen)
+        {
+            let port = http.listen.port();
+            self.reject(&keys.http, format_args!("and `modbus` both listen on port {port}: change one"));
         }
+        modbus.iter().for_each(|modbus| listed.check_listening(self, "modbus", modbus.listen));
+        http.iter().for_each(|http| listed.check_listening(self, "http", http.listen));
         Config {
             state_dir: self.path(&keys.state_dir).unwrap_or_else(|| default_state_dir(&self.folder)),
             timezone: self.get(&keys.timezone).unwrap_or_else(TimeZone::system),

@@ -7,6 +7,7 @@ mod as_saved;
 mod conflicts;
 mod documents;
 mod faults;
+mod lines;
 mod passwords;
 mod profiles;
 mod settings;

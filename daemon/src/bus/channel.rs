@@ -5,20 +5,23 @@ use std::time::Duration;
 
 use meterbridge_config::{Bus, Port};
 use meterbridge_protocol::master::{Master, PortLost, Remark};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::{Instant, timeout, timeout_at};
 use tracing::{info, warn};
 
 use super::notices::Notices;
 use super::traced_port::{Tap, TracedPort};
-use crate::port::Connection;
+use crate::port::{Connection, Listeners};
 use crate::site::BusState;
 
 /// The least time between two attempts to open a port.
 const REOPEN_INTERVAL: Duration = Duration::from_secs(1);
+/// How long a command with no daemon waits for a terminal to dial in.
+const CALL_PATIENCE: Duration = Duration::from_secs(30);
 
 pub(crate) struct Channel {
     pub(super) state: Arc<BusState>,
     master: Master<TracedPort>,
+    is_tcp: bool,
     next_attempt: Instant,
     /// Why the port is closed.
     closed: PortLost,
@@ -27,16 +30,17 @@ pub(crate) struct Channel {
 }
 
 impl Channel {
-    pub(crate) fn new(bus: &Bus, state: Arc<BusState>) -> Self {
-        let connection = Connection::new(bus.port.clone(), bus.format);
+    pub(crate) fn new(bus: &Bus, state: Arc<BusState>, listeners: &Listeners) -> Self {
+        let connection = Connection::new(bus, listeners);
         if let Some(warning) = connection.warning() {
             warn!(bus = %bus.name, "{warning}");
         }
         Self {
             master: Master::new(TracedPort::new(connection, state.clone()), bus.format),
+            closed: PortLost(format!("{} is not open yet", state.port)),
             state,
+            is_tcp: matches!(bus.port, Port::Tcp { .. }),
             next_attempt: Instant::now(),
-            closed: PortLost(format!("{} is not open yet", bus.port)),
             losses: Notices::default(),
             remarks: Notices::default(),
         }
@@ -52,7 +56,12 @@ impl Channel {
     }
 
     pub(super) fn is_tcp(&self) -> bool {
-        matches!(self.state.port, Port::Tcp { .. })
+        self.is_tcp
+    }
+
+    /// Whether a new connection is to be had at will. A terminal may take minutes to dial again.
+    pub(super) fn can_reconnect(&mut self) -> bool {
+        self.is_tcp && !self.connection().is_listening()
     }
 
     /// How many bytes have come in since the start.
@@ -68,6 +77,22 @@ impl Channel {
         let opened = self.connection().open().await;
         self.next_attempt = Instant::now() + REOPEN_INTERVAL;
         opened
+    }
+
+    /// Opens the port, and gives a terminal time to dial in.
+    pub(super) async fn open_for_one_job(&mut self) -> Result<(), PortLost> {
+        let opened = self.open().await;
+        if opened.is_ok() || !self.connection().is_listening() {
+            return opened;
+        }
+        info!("waiting up to {CALL_PATIENCE:?} for the terminal to dial {}", self.state.port);
+        match timeout(CALL_PATIENCE, self.connection().rings()).await {
+            Ok(()) => self.open().await,
+            Err(_) => Err(PortLost(format!(
+                "the terminal has not dialled {} within {CALL_PATIENCE:?}",
+                self.state.port
+            ))),
+        }
     }
 
     /// Tries to open a closed port, when it is time to. Returns whether it has just opened.
@@ -114,8 +139,8 @@ impl Channel {
         if self.is_open() {
             let lost = self.connection().lost().await;
             self.note_loss(lost);
-        } else {
-            sleep_until(self.next_attempt).await;
+        } else if timeout_at(self.next_attempt, self.connection().rings()).await.is_ok() {
+            self.next_attempt = Instant::now();
         }
     }
 

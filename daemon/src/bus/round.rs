@@ -141,7 +141,7 @@ impl Round {
         if outcome.is_ok() && was_dead {
             // All were silent and one is back: the cause was the bus, so the others are back too.
             self.end_back_offs();
-        } else if channel.is_tcp() && self.silent_polls >= self.meters.len().clamp(1, 2) {
+        } else if channel.can_reconnect() && self.silent_polls >= self.meters.len().clamp(1, 2) {
             self.suspect_stall(channel).await;
         }
         Some(outcome)

@@ -10,6 +10,7 @@ use tokio_util::sync::CancellationToken;
 use super::Commands;
 use super::job::Job;
 use super::task::{Assignment, Inbox, Task};
+use crate::port::Listeners;
 use crate::resilience::restart_after_panic;
 use crate::site::{BusState, Site};
 use crate::store::Store;
@@ -29,22 +30,23 @@ pub(crate) struct BusSet {
     site: Site,
     store: Store,
     commands: Commands,
+    listeners: Listeners,
     running: Vec<Running>,
 }
 
 impl BusSet {
     pub(crate) fn new(site: Site, store: Store, commands: Commands) -> Self {
-        Self { site, store, commands, running: Vec::new() }
+        Self { listeners: Listeners::new(site.callers().clone()), site, store, commands, running: Vec::new() }
     }
 
     /// Starts, stops and reassigns tasks. A bus with the same port and format keeps its task.
     pub(crate) async fn apply(&mut self, config: &Config, meters: &[Arc<Meter>]) {
         let (mut kept, ended): (Vec<_>, Vec<_>) = self.running.drain(..).partition(|running| {
             let old = &running.assignment.borrow().bus;
-            config
-                .buses
-                .iter()
-                .any(|new| (&new.name, &new.port, new.format) == (&old.name, &old.port, old.format))
+            config.buses.iter().any(|new| {
+                (&new.name, &new.port, &new.terminal, new.format, new.rs485)
+                    == (&old.name, &old.port, &old.terminal, old.format, old.rs485)
+            })
         });
         // Ports are let go first, as another bus may be about to take them.
         stop(ended).await;
@@ -71,16 +73,16 @@ impl BusSet {
     }
 
     fn start(&self, assignment: Assignment) -> Running {
-        let state = Arc::new(BusState::new(assignment.bus.name.clone(), assignment.bus.port.clone()));
+        let state = Arc::new(BusState::new(&assignment.bus));
         let (assignment, assigned) = watch::channel(assignment);
         let (jobs, queued) = mpsc::channel(QUEUE_LENGTH);
         let stop = CancellationToken::new();
         let mut inbox = Inbox { assignment: assigned, jobs: queued, stop: stop.clone() };
-        let (shared, store) = (state.clone(), self.store.clone());
+        let (shared, store, listeners) = (state.clone(), self.store.clone(), self.listeners.clone());
         let task = tokio::spawn(async move {
             while restart_after_panic(
                 &shared.name,
-                Task::new(&mut inbox, shared.clone(), store.clone()).run(),
+                Task::new(&mut inbox, shared.clone(), store.clone(), &listeners).run(),
             )
             .await
             {}

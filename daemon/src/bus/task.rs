@@ -12,7 +12,8 @@ use super::job::{CommandError, Job, Work};
 use super::perform::Performer;
 use super::round::Round;
 use super::scanning::Scanning;
-use crate::site::BusState;
+use crate::port::Listeners;
+use crate::site::{BusState, Callers};
 use crate::store::Store;
 
 /// Jobs go ahead of polls, but after this many in a row a poll that is due gets its turn.
@@ -47,9 +48,14 @@ pub(super) struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
-    pub(super) fn new(inbox: &'a mut Inbox, state: Arc<BusState>, store: Store) -> Self {
+    pub(super) fn new(
+        inbox: &'a mut Inbox,
+        state: Arc<BusState>,
+        store: Store,
+        listeners: &Listeners,
+    ) -> Self {
         inbox.assignment.mark_changed();
-        let channel = Channel::new(&inbox.assignment.borrow().bus, state);
+        let channel = Channel::new(&inbox.assignment.borrow().bus, state, listeners);
         Self {
             inbox,
             channel,
@@ -67,10 +73,13 @@ impl<'a> Task<'a> {
             self.jobs_in_a_row += 1;
             self.channel.state.set_working(true);
             self.follow_assignment().await;
-            let zone = self.inbox.assignment.borrow().zone.clone();
+            let (bus, zone) = {
+                let assignment = self.inbox.assignment.borrow();
+                (assignment.bus.clone(), assignment.zone.clone())
+            };
             let performer =
                 Performer { channel: &mut self.channel, round: Some(&mut self.round), zone: &zone };
-            begin(job, performer, &mut self.scans).await;
+            begin(job, &bus, performer, &mut self.scans).await;
         }
     }
 
@@ -119,7 +128,12 @@ impl<'a> Task<'a> {
 }
 
 /// Carries out a read or a command. A scan is added to `scans`.
-async fn begin(Job { work, reporter }: Job, mut performer: Performer<'_>, scans: &mut Vec<Scanning>) {
+async fn begin(
+    Job { work, reporter }: Job,
+    bus: &Bus,
+    mut performer: Performer<'_>,
+    scans: &mut Vec<Scanning>,
+) {
     if reporter.is_called_off() {
         return;
     }
@@ -129,7 +143,10 @@ async fn begin(Job { work, reporter }: Job, mut performer: Performer<'_>, scans:
         Work::Command { subject, instruction, agreed } => {
             performer.command(subject, instruction, agreed, reporter).await
         }
-        Work::Scan(options) if scans.len() < MOST_SCANS => scans.push(Scanning::new(&options, reporter)),
+        Work::Scan(mut options) if scans.len() < MOST_SCANS => {
+            options.gap = options.gap.max(bus.gap());
+            scans.push(Scanning::new(&options, reporter));
+        }
         Work::Scan(_) => {
             reporter.finish(Err(CommandError::Refused("too many scans run on this bus".to_owned())))
         }
@@ -139,12 +156,14 @@ async fn begin(Job { work, reporter }: Job, mut performer: Performer<'_>, scans:
 
 /// Runs one job on a port that no daemon holds.
 pub(crate) async fn perform_alone(bus: Arc<Bus>, zone: TimeZone, job: Job) {
-    let mut channel = Channel::new(&bus, Arc::new(BusState::new(bus.name.clone(), bus.port.clone())));
-    if let Err(closed) = channel.open().await {
-        return job.reporter.finish(Err(CommandError::failed(closed)));
+    let callers = Callers::default();
+    let mut channel = Channel::new(&bus, Arc::new(BusState::new(&bus)), &Listeners::new(callers.clone()));
+    if let Err(closed) = channel.open_for_one_job().await {
+        let dropped: String = callers.list().iter().map(|caller| format!("\n{caller}")).collect();
+        return job.reporter.finish(Err(CommandError::failed(format!("{closed}{dropped}"))));
     }
     let mut scans = Vec::new();
-    begin(job, Performer { channel: &mut channel, round: None, zone: &zone }, &mut scans).await;
+    begin(job, &bus, Performer { channel: &mut channel, round: None, zone: &zone }, &mut scans).await;
     while let Some(scan) = scans.pop() {
         scans.extend(scan.step(&mut channel).await);
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::Timestamp;
-use meterbridge_protocol::line::Baud;
+use meterbridge_protocol::line::{Baud, Parity, StopBits};
 use meterbridge_protocol::master::{PortLost, Traffic, TrafficKind, Wire};
 use tokio::time::{Instant, timeout};
 
@@ -56,6 +56,10 @@ impl Wire for TracedPort {
 
     fn set_baud(&mut self, baud: Baud) -> Result<(), PortLost> {
         self.connection.set_baud(baud)
+    }
+
+    fn set_framing(&mut self, parity: Parity, stop_bits: StopBits) -> Result<bool, PortLost> {
+        self.connection.set_framing(parity, stop_bits)
     }
 
     fn observe(&mut self, traffic: Traffic<'_>) {

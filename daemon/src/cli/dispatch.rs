@@ -24,7 +24,7 @@ pub(super) struct Choice {
 }
 
 fn parse_name(text: &str) -> Result<MeterName, String> {
-    if text.starts_with('/') || text.starts_with("tcp://") {
+    if text.starts_with('/') || text.contains("://") {
         return Err(format!("this place is for a meter's name; give a port as --port {text}"));
     }
     MeterName::from_str(text).map_err(|error| error.to_string())

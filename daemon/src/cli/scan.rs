@@ -23,8 +23,17 @@ const BAR_STEPS: f64 = 1000.0;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A serial port, or tcp://host:port
+    /// A serial port, tcp://host:port or listen://address:port
     port: String,
+    /// What the terminal of a listen:// port says first: text, or hex after 0x
+    #[arg(long, value_name = "TEXT")]
+    registration: Option<String>,
+    /// Have the kernel switch an RS-485 driver's direction by RTS
+    #[arg(long)]
+    rs485: bool,
+    /// The least idle time before a request [default: that of the configured bus, else none]
+    #[arg(long, value_name = "DURATION")]
+    gap: Option<String>,
     /// Search for mbus or cjt188 meters only
     #[arg(long)]
     protocol: Option<Protocol>,
@@ -98,15 +107,17 @@ impl Args {
 }
 
 pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
-    let options = args.options()?;
+    let mut options = args.options()?;
     let mut line = Description::of_port(&args.port, args.parity.clone(), args.stop_bits);
+    (line.registration, line.rs485, line.gap) = (args.registration.clone(), args.rs485, args.gap.clone());
     let described = line.pin_port().map_err(Misuse)?;
+    options.gap = described.gap();
     let current = global.load_config().ok();
-    let listed =
-        current.iter().flat_map(|config| &config.buses).find(|bus| bus.port.same_device(&described.port));
-    let bus = match listed.filter(|_| args.parity.is_none() && args.stop_bits.is_none()) {
+    let mut named = current.iter().flat_map(|config| &config.buses).filter(|bus| bus.is_named_by(&described));
+    let listed = named.next().filter(|_| named.next().is_none());
+    let bus = match listed.filter(|_| args.parity.is_none() && args.stop_bits.is_none() && !args.rs485) {
         Some(listed) => {
-            line.default_to(listed.format);
+            line.default_to(listed);
             listed.clone()
         }
         None => described,

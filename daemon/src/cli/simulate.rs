@@ -2,8 +2,10 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::Context;
+use meterbridge_config::{Port, Registration, parse_duration};
 use meterbridge_protocol::explain;
 use meterbridge_protocol::hex::Hex;
 use meterbridge_protocol::sim::{Event, Setup};
@@ -11,7 +13,7 @@ use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::{Misuse, output};
-use crate::simulate::{Attachment, Simulator};
+use crate::simulate::{Attachment, Dialling, Simulator};
 
 const EXAMPLE: &str = include_str!("../simulate/example.yaml");
 
@@ -26,17 +28,54 @@ pub(super) struct Args {
     /// Make a symbolic link to the pseudo-terminal
     #[arg(long, value_name = "PATH")]
     link: Option<PathBuf>,
+    /// Be a terminal that dials a gateway's listen:// port, such as 127.0.0.1:5000
+    #[arg(long, value_name = "ADDR", value_parser = parse_gateway, conflicts_with_all = ["listen", "link"])]
+    dial: Option<String>,
+    /// What the terminal says on connecting: text, or hex after 0x
+    #[arg(long, value_name = "TEXT", requires = "dial")]
+    registration: Option<Registration>,
+    /// Also send the registration before every packet
+    #[arg(long, requires = "registration")]
+    register_every_packet: bool,
+    /// What the terminal sends when the line is idle: text, or hex after 0x
+    #[arg(long, value_name = "TEXT", requires = "dial")]
+    heartbeat: Option<Registration>,
+    /// The idle time before each heartbeat
+    #[arg(long, value_name = "DURATION", default_value = "30s", value_parser = parse_interval, requires = "heartbeat")]
+    heartbeat_every: Duration,
     /// Log each request and reply as a line of JSON
     #[arg(long)]
     json: bool,
     /// Print a commented file to start from
-    #[arg(long, conflicts_with_all = ["file", "listen", "link", "json"])]
+    #[arg(long, conflicts_with_all = ["file", "listen", "link", "dial", "json"])]
     example: bool,
+}
+
+fn parse_gateway(text: &str) -> Result<String, &'static str> {
+    let address = text.split_once("://").map_or(text, |(_, address)| address);
+    let is_good = format!("tcp://{address}").parse::<Port>().is_ok();
+    is_good
+        .then(|| address.trim_end_matches('/').to_owned())
+        .ok_or("give a host and a port, such as 127.0.0.1:5000")
+}
+
+fn parse_interval(text: &str) -> Result<Duration, String> {
+    let interval = parse_duration(text).map_err(|error| error.to_string())?;
+    let usable = Duration::from_millis(1)..=Duration::from_secs(86_400);
+    usable.contains(&interval).then_some(interval).ok_or_else(|| "use 1ms to 1d".to_owned())
 }
 
 pub(super) fn run(args: Args, global: &super::Global) -> anyhow::Result<()> {
     let Some(file) = args.file else { return output::line(EXAMPLE.trim_end()) };
-    let attachment = args.listen.map_or(Attachment::Terminal { link: args.link }, Attachment::Tcp);
+    let attachment = match args.dial {
+        Some(gateway) => Attachment::Dial(Dialling {
+            gateway,
+            registration: args.registration,
+            marks_packets: args.register_every_packet,
+            heartbeat: args.heartbeat.map(|heartbeat| (heartbeat, args.heartbeat_every)),
+        }),
+        None => args.listen.map_or(Attachment::Terminal { link: args.link }, Attachment::Tcp),
+    };
     super::runtime()?.block_on(serve(&file, attachment, Log { json: args.json, trace: global.trace }))
 }
 

@@ -79,5 +79,6 @@ fn problems(status: &Status) -> Vec<String> {
     let is_open = |name: &BusName| status.buses.iter().any(|bus| bus.name == *name && bus.problem.is_none());
     let meters = status.meters.iter().filter(|meter| is_open(&meter.bus));
     let meters = meters.filter_map(|meter| Some(format!("{}: {}", meter.name, meter.problem.as_ref()?)));
-    store.chain(buses).chain(meters).collect()
+    let callers = status.callers.iter().map(|caller| format!("{caller} (last at {:.0})", caller.time));
+    store.chain(buses).chain(callers).chain(meters).collect()
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use meterbridge_config::{Bus, Config, Meter};
-use meterbridge_protocol::line::{LineFormat, StopBits};
+use meterbridge_config::{Bus, Config, Meter, format_duration};
+use meterbridge_protocol::line::StopBits;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -11,9 +11,16 @@ use serde_json::json;
 #[derive(Debug, Clone, Default, clap::Args, Serialize, Deserialize)]
 #[command(next_help_heading = "A meter that is not in the configuration")]
 pub(crate) struct Description {
-    /// A serial port, or tcp://host:port
+    /// A serial port, tcp://host:port or listen://address:port
     #[arg(long)]
     pub(crate) port: Option<String>,
+    /// What the terminal of a listen:// port says first: text, or hex after 0x
+    #[arg(long, value_name = "TEXT", requires = "port")]
+    pub(crate) registration: Option<String>,
+    /// Have the kernel switch an RS-485 driver's direction by RTS
+    #[arg(long, requires = "port")]
+    #[serde(default)]
+    pub(crate) rs485: bool,
     /// mbus or cjt188 [default: the one that the address fits]
     #[arg(long, requires = "port")]
     pub(crate) protocol: Option<String>,
@@ -51,6 +58,15 @@ pub(crate) struct Description {
     /// Wake an optical head first: zeros or alternating
     #[arg(long, value_name = "PATTERN", requires = "port")]
     pub(crate) wake_up: Option<String>,
+    /// The pattern's length, in bytes or as a time [default: 2.2s]
+    #[arg(long, value_name = "LENGTH", requires = "port")]
+    pub(crate) wake_up_length: Option<String>,
+    /// The silence after the pattern [default: 300ms after alternating]
+    #[arg(long, value_name = "DURATION", requires = "port")]
+    pub(crate) wake_up_pause: Option<String>,
+    /// The least idle time before a request [default: that of the daemon's bus, else none]
+    #[arg(long, value_name = "DURATION", requires = "port")]
+    pub(crate) gap: Option<String>,
 }
 
 impl Description {
@@ -60,7 +76,12 @@ impl Description {
     }
 
     /// Takes from a configured bus what the flags leave open.
-    pub(crate) fn default_to(&mut self, format: LineFormat) {
+    pub(crate) fn default_to(&mut self, bus: &Bus) {
+        let format = bus.format;
+        let registration = bus.terminal.as_ref().and_then(|terminal| terminal.registration.as_ref());
+        self.registration = self.registration.take().or(registration.map(ToString::to_string));
+        self.rs485 |= bus.rs485;
+        self.gap.get_or_insert_with(|| format_duration(bus.gap()));
         self.baud.get_or_insert(format.baud.0.get());
         self.parity.get_or_insert_with(|| format!("{:?}", format.parity).to_lowercase());
         self.stop_bits.get_or_insert(if format.stop_bits == StopBits::Two { 2 } else { 1 });
@@ -82,7 +103,7 @@ impl Description {
     /// Makes a relative port absolute, because the daemon has another current folder.
     pub(crate) fn pin_port(&mut self) -> Result<Arc<Bus>, String> {
         let bus = self.bus()?;
-        self.port = Some(bus.port.to_string());
+        self.port = Some(bus.port_name());
         Ok(bus)
     }
 
@@ -90,10 +111,11 @@ impl Description {
     fn parse(&self, meter: Option<String>) -> Result<Arc<Bus>, String> {
         let mut settings = json!(self).as_object().cloned().unwrap_or_default();
         settings.retain(|_, value| !value.is_null());
-        let mut bus: serde_json::Map<_, _> = ["port", "baud", "parity", "stop_bits"]
-            .iter()
-            .filter_map(|key| settings.remove_entry(*key))
-            .collect();
+        let mut bus: serde_json::Map<_, _> =
+            ["port", "registration", "rs485", "gap", "baud", "parity", "stop_bits"]
+                .iter()
+                .filter_map(|key| settings.remove_entry(*key))
+                .collect();
         bus.insert("name".to_owned(), json!("main"));
         if let Some(name) = meter {
             settings.insert("name".to_owned(), json!(name));

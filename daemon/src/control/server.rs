@@ -158,10 +158,24 @@ impl Directory for Desk {
     type Error = Answer;
 
     fn bus(&self, line: &Description) -> Result<Arc<Bus>, Answer> {
-        let (config, port) = (self.gateway.site.config(), line.bus().map_err(Answer::Misuse)?.port.clone());
-        let bus = config.buses.iter().find(|bus| bus.port.same_device(&port)).ok_or(Answer::NotMine)?;
+        let (config, wanted) = (self.gateway.site.config(), line.bus().map_err(Answer::Misuse)?);
+        let port = wanted.port_name();
+        let mut named = config.buses.iter().filter(|bus| bus.is_named_by(&wanted));
+        let bus = match (named.next(), named.next()) {
+            (Some(bus), None) => bus,
+            _ if wanted.terminal.is_some() && config.buses.iter().any(|bus| bus.port_name() == port) => {
+                let fix = "give the --registration of one of its buses, or add a bus for this terminal first";
+                return Err(Answer::Misuse(format!("the daemon holds {port}; {fix}")));
+            }
+            _ => return Err(Answer::NotMine),
+        };
+        if wanted.rs485 && !bus.rs485 {
+            return Err(Answer::Misuse(format!(
+                "the daemon holds {port} without `rs485: true`; set it on that bus"
+            )));
+        }
         let mut line = line.clone();
-        line.default_to(bus.format);
+        line.default_to(bus);
         if (LineFormat { baud: bus.format.baud, ..line.bus().map_err(Answer::Misuse)?.format }) != bus.format
         {
             let held = short_form(bus.format);
@@ -185,7 +199,7 @@ impl Directory for Desk {
             }
             Addressee::Described(mut description) => {
                 let bus = self.bus(&description)?;
-                description.default_to(bus.format);
+                description.default_to(&bus);
                 Ok((bus, Subject::Described(description.meter().map_err(Answer::Misuse)?)))
             }
         }

@@ -8,7 +8,7 @@ use meterbridge_protocol::reading::{Alarm, Key, Protocol, Reading, Unit, Value};
 use serde::{Deserialize, Serialize};
 
 use crate::gateway::Gateway;
-use crate::site::{BusState, MeterState, Quality};
+use crate::site::{BusState, Caller, MeterState, Quality};
 use crate::store::Health;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -19,6 +19,9 @@ pub(crate) struct Status {
     pub(crate) store: Health,
     pub(crate) buses: Vec<BusStatus>,
     pub(crate) meters: Vec<MeterStatus>,
+    /// Those that a `listen://` port has dropped.
+    #[serde(default)]
+    pub(crate) callers: Vec<Caller>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -69,6 +72,7 @@ impl Status {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             broker_connected: config.mqtt.is_some().then(|| site.broker_connected()),
             store: store.health(),
+            callers: site.callers().list(),
             buses: buses.iter().map(|bus| BusStatus::of(bus)).collect(),
             meters: meters.iter().map(|meter| MeterStatus::of(meter)).collect(),
         }
@@ -81,7 +85,7 @@ impl BusStatus {
         let in_thousandths = |share: f64| (share * 1000.0).round() / 1000.0;
         Self {
             name: bus.name.clone(),
-            port: bus.port.to_string(),
+            port: bus.port.clone(),
             problem: figures.problem.as_deref().map(str::to_owned),
             load: in_thousandths(figures.load),
             error_rate: in_thousandths(figures.error_rate),

@@ -1,19 +1,24 @@
-//! One byte stream over a serial port or a TCP serial server, which can be lost and opened again.
+//! One byte stream over a serial port, a serial server or a terminal that dials in, which can be
+//! lost and opened again.
 
 mod serial;
 mod tcp;
+mod terminal;
 
 use std::collections::VecDeque;
 use std::io;
 use std::time::Duration;
 
-use meterbridge_config::Port;
-use meterbridge_protocol::line::{Baud, LineFormat};
+use meterbridge_config::{Bus, Port};
+use meterbridge_protocol::line::{Baud, LineFormat, Parity, StopBits};
 use meterbridge_protocol::master::PortLost;
 use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_serial::{SerialPort, SerialStream};
+
+pub(crate) use terminal::Listeners;
+use terminal::{Call, Subscription};
 
 /// Of the bytes that arrive between jobs, the newest are kept for the master to see.
 const MOST_UNREAD: usize = 512;
@@ -25,19 +30,31 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 enum Stream {
     Serial(Box<SerialStream>),
     Tcp(TcpStream),
+    Terminal(Box<Call>),
 }
 
 pub(crate) struct Connection {
     port: Port,
+    /// For a terminal, in place of `port`.
+    subscription: Option<Subscription>,
     format: LineFormat,
+    rs485: bool,
     stream: Option<Stream>,
     unread: VecDeque<u8>,
 }
 
 impl Connection {
     /// A connection that is not open yet.
-    pub(crate) fn new(port: Port, format: LineFormat) -> Self {
-        Self { port, format, stream: None, unread: VecDeque::new() }
+    pub(crate) fn new(bus: &Bus, listeners: &Listeners) -> Self {
+        let subscription = bus.terminal.as_ref().map(|terminal| listeners.subscribe(terminal));
+        Self {
+            port: bus.port.clone(),
+            subscription,
+            format: bus.format,
+            rs485: bus.rs485,
+            stream: None,
+            unread: VecDeque::new(),
+        }
     }
 
     /// What is sure to go wrong with this port, though it opens.
@@ -52,11 +69,24 @@ impl Connection {
         self.stream.is_some()
     }
 
+    /// Whether it is a terminal's port, and a call could come in.
+    pub(crate) fn is_listening(&self) -> bool {
+        self.subscription.as_ref().is_some_and(Subscription::is_listening)
+    }
+
+    /// Waits until a terminal has dialled in. On any other port, that is for ever.
+    pub(crate) async fn rings(&self) {
+        rings(self.subscription.as_ref()).await;
+    }
+
     pub(crate) async fn open(&mut self) -> Result<(), PortLost> {
         self.close();
-        let stream = match &self.port {
-            Port::Serial(path) => serial::open(path, self.format).map(Box::new).map(Stream::Serial),
-            Port::Tcp { host, port } => tcp::connect(host, *port).await.map(Stream::Tcp),
+        let stream = match (&self.subscription, &self.port) {
+            (Some(subscription), _) => subscription.answer().map(Box::new).map(Stream::Terminal),
+            (None, Port::Serial(path)) => {
+                serial::open(path, self.format, self.rs485).map(Box::new).map(Stream::Serial)
+            }
+            (None, Port::Tcp { host, port }) => tcp::connect(host, *port).await.map(Stream::Tcp),
         };
         self.stream = Some(stream.map_err(PortLost)?);
         // A meter may be in the middle of a reply. Its next bytes make the master wait for the end.
@@ -76,12 +106,23 @@ impl Connection {
         port.set_baud_rate(baud.0.get()).map_err(|error| self.lose(&error.into()))
     }
 
+    /// Tells whether the port can do it. One that is opened again has the bus's own framing.
+    pub(crate) fn set_framing(&mut self, parity: Parity, stop_bits: StopBits) -> Result<bool, PortLost> {
+        let Some(Stream::Serial(port)) = &mut self.stream else { return Ok(false) };
+        serial::set_framing(port, parity, stop_bits).map(|()| true).map_err(|error| self.lose(&error.into()))
+    }
+
     /// Never flushes: that would block the thread until the last byte is on the wire.
     pub(crate) async fn write(&mut self, bytes: &[u8]) -> Result<(), PortLost> {
+        self.take_new_call();
         let write = async {
             match &mut self.stream {
                 Some(Stream::Serial(port)) => port.write_all(bytes).await,
                 Some(Stream::Tcp(socket)) => socket.write_all(bytes).await,
+                Some(Stream::Terminal(call)) => {
+                    call.chatter.note_request();
+                    call.stream.write_all(bytes).await
+                }
                 None => Err(io::ErrorKind::NotConnected.into()),
             }
         };
@@ -91,57 +132,92 @@ impl Connection {
 
     /// The bytes that are there now, if any. It asks the kernel, which the runtime may lag behind.
     pub(crate) fn read_waiting(&mut self, buffer: &mut [u8]) -> Result<usize, PortLost> {
-        let read = match &mut self.stream {
-            _ if !self.unread.is_empty() => io::Read::read(&mut self.unread, buffer),
-            Some(Stream::Serial(port)) => port.try_read(buffer),
-            Some(Stream::Tcp(socket)) => io::Read::read(&mut &*SockRef::from(&*socket), buffer),
-            None => Err(io::ErrorKind::NotConnected.into()),
-        };
-        match read {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(0),
-            read => self.checked(read),
+        if self.unread.is_empty() {
+            self.take_new_call();
+            let mut packet = [0; MOST_UNREAD];
+            let mut from_socket =
+                |socket: &TcpStream| io::Read::read(&mut &*SockRef::from(socket), &mut packet);
+            let read = match &mut self.stream {
+                Some(Stream::Serial(port)) => port.try_read(&mut packet),
+                Some(Stream::Tcp(socket)) => from_socket(socket),
+                Some(Stream::Terminal(call)) => from_socket(&call.stream),
+                None => Err(io::ErrorKind::NotConnected.into()),
+            };
+            if !read.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock) {
+                self.keep(read, &packet, false)?;
+            }
         }
+        Ok(io::Read::read(&mut self.unread, buffer).unwrap_or(0))
     }
 
     /// Waits for at least one byte. Nothing is lost if it is cancelled.
     pub(crate) async fn read(&mut self, buffer: &mut [u8]) -> Result<usize, PortLost> {
-        if self.unread.is_empty() { self.read_stream(buffer).await } else { self.read_waiting(buffer) }
+        while self.unread.is_empty() {
+            self.read_stream(false).await?;
+        }
+        self.read_waiting(buffer)
     }
 
     /// Waits, between jobs, until the port is lost. An unplugged adapter must be closed at once,
     /// or it comes back under another name.
     pub(crate) async fn lost(&mut self) -> PortLost {
-        let mut buffer = [0; 64];
         loop {
-            match self.read_stream(&mut buffer).await {
-                Ok(count) => self.unread.extend(buffer.iter().take(count)),
-                Err(lost) => return lost,
+            if let Err(lost) = self.read_stream(true).await {
+                return lost;
             }
             self.unread.drain(..self.unread.len().saturating_sub(MOST_UNREAD));
         }
     }
 
-    async fn read_stream(&mut self, buffer: &mut [u8]) -> Result<usize, PortLost> {
-        let read = match &mut self.stream {
-            Some(Stream::Serial(port)) => port.read(buffer).await,
-            Some(Stream::Tcp(socket)) => socket.read(buffer).await,
-            None => Err(io::ErrorKind::NotConnected.into()),
-        };
-        self.checked(read)
+    /// A terminal dials again without closing its old connection, so the newest is the live one.
+    fn take_new_call(&mut self) {
+        if let Some(call) = self.subscription.as_ref().filter(|_| self.is_open()).and_then(Subscription::take)
+        {
+            self.stream = Some(Stream::Terminal(Box::new(call)));
+        }
     }
 
-    /// An unplugged adapter reads as zero bytes for ever, like a closed socket.
-    fn checked(&mut self, read: io::Result<usize>) -> Result<usize, PortLost> {
-        match read {
-            Ok(0) => Err(self.lose(&io::ErrorKind::UnexpectedEof.into())),
-            read => read.map_err(|error| self.lose(&error)),
+    /// Waits for the next bytes or the next call. The bus is `idle` between jobs.
+    async fn read_stream(&mut self, idle: bool) -> Result<(), PortLost> {
+        self.take_new_call();
+        let mut packet = [0; MOST_UNREAD];
+        let read = match &mut self.stream {
+            Some(Stream::Serial(port)) => port.read(&mut packet).await,
+            Some(Stream::Tcp(socket)) => socket.read(&mut packet).await,
+            Some(Stream::Terminal(call)) => tokio::select! {
+                biased;
+                () = rings(self.subscription.as_ref()) => return Ok(()),
+                read = call.stream.read(&mut packet) => read,
+            },
+            None => Err(io::ErrorKind::NotConnected.into()),
+        };
+        self.keep(read, &packet, idle)
+    }
+
+    /// Keeps for the master what a read has brought. An unplugged adapter reads as zero bytes for
+    /// ever, like a closed socket.
+    fn keep(&mut self, read: io::Result<usize>, packet: &[u8], idle: bool) -> Result<(), PortLost> {
+        let packet = match read {
+            Ok(0) => return Err(self.lose(&io::ErrorKind::UnexpectedEof.into())),
+            Ok(count) => packet.get(..count).unwrap_or_default(),
+            Err(error) => return Err(self.lose(&error)),
+        };
+        match &mut self.stream {
+            Some(Stream::Terminal(call)) => self.unread.extend(call.chatter.sift(packet, idle)),
+            _ => self.unread.extend(packet),
         }
+        Ok(())
     }
 
     fn lose(&mut self, error: &io::Error) -> PortLost {
         self.close();
         let port = &self.port;
         PortLost(match port {
+            _ if self.subscription.is_some() => {
+                format!(
+                    "the terminal hung up ({error}). If it does not dial again, check its power and its signal"
+                )
+            }
             Port::Serial(_) => {
                 format!("{port} has gone ({error}). Check the adapter, its cable and its power supply")
             }
@@ -150,5 +226,12 @@ impl Connection {
                  takes it over"
             ),
         })
+    }
+}
+
+async fn rings(subscription: Option<&Subscription>) {
+    match subscription {
+        Some(subscription) => subscription.rings().await,
+        None => std::future::pending().await,
     }
 }

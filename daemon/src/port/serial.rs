@@ -1,27 +1,63 @@
 //! Opening a serial device, and saying what to do when that fails.
 
-use std::fs;
-use std::io::ErrorKind;
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use meterbridge_protocol::line::{LineFormat, Parity, StopBits};
 use nix::unistd::{Gid, Group, Uid, User};
-use tokio_serial::{SerialPortBuilderExt, SerialStream};
+use serial2::rs4xx::{Rs485Config, TransceiverMode};
+use tokio_serial::{SerialPort, SerialPortBuilderExt, SerialStream};
 
 /// Opens the device for this process alone. The error is a sentence with a next step.
-pub(super) fn open(path: &Path, format: LineFormat) -> Result<SerialStream, String> {
-    let parity = match format.parity {
+pub(super) fn open(path: &Path, format: LineFormat, rs485: bool) -> Result<SerialStream, String> {
+    // The mode is set through a second handle, which cannot be had once the port is locked.
+    let flags = nix::libc::O_NOCTTY | nix::libc::O_NONBLOCK;
+    let handle = rs485.then(|| File::options().read(true).write(true).custom_flags(flags).open(path));
+    let builder = tokio_serial::new(path.to_string_lossy(), format.baud.0.get());
+    let builder = builder.parity(parity(format.parity)).stop_bits(stop_bits(format.stop_bits));
+    let port = builder.open_native_async().map_err(|error| diagnose(path, &error))?;
+    handle.map_or(Ok(()), |handle| handle.and_then(switch_to_rs485)).map_err(|error| {
+        format!(
+            "{} cannot do `rs485: true`: its driver has no RS-485 mode ({error}). USB adapters and most HATs \
+             switch direction by themselves, so remove the key; or use a UART whose RTS drives the transceiver",
+            path.display()
+        )
+    })?;
+    Ok(port)
+}
+
+pub(super) fn set_framing(port: &mut SerialStream, bit: Parity, stop: StopBits) -> tokio_serial::Result<()> {
+    port.set_parity(parity(bit))?;
+    port.set_stop_bits(stop_bits(stop))
+}
+
+fn parity(parity: Parity) -> tokio_serial::Parity {
+    match parity {
         Parity::Even => tokio_serial::Parity::Even,
         Parity::Odd => tokio_serial::Parity::Odd,
         Parity::None => tokio_serial::Parity::None,
-    };
-    let stop_bits = match format.stop_bits {
+    }
+}
+
+fn stop_bits(stop_bits: StopBits) -> tokio_serial::StopBits {
+    match stop_bits {
         StopBits::One => tokio_serial::StopBits::One,
         StopBits::Two => tokio_serial::StopBits::Two,
-    };
-    let builder = tokio_serial::new(path.to_string_lossy(), format.baud.0.get());
-    builder.parity(parity).stop_bits(stop_bits).open_native_async().map_err(|error| diagnose(path, &error))
+    }
+}
+
+/// A port that is in the mode already keeps the polarity and delays that its board has given it.
+fn switch_to_rs485(handle: File) -> io::Result<()> {
+    let port = serial2::SerialPort::from(OwnedFd::from(handle));
+    let is_on = || port.get_rs4xx_mode().map(|mode| matches!(mode, TransceiverMode::Rs485(_)));
+    if !is_on()? {
+        port.set_rs4xx_mode(Rs485Config::new())?;
+    }
+    // Some drivers take the request and do nothing.
+    if is_on()? { Ok(()) } else { Err(io::Error::other("the mode stays off")) }
 }
 
 fn diagnose(path: &Path, error: &tokio_serial::Error) -> String {

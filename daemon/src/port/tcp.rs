@@ -14,7 +14,9 @@ const DEAD_AFTER: Duration = Duration::from_secs(20);
 /// The error is a sentence with a next step.
 pub(super) async fn connect(host: &str, port: u16) -> Result<TcpStream, String> {
     let attempt = tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect((host, port))).await;
-    let stream = attempt.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())).and_then(tune);
+    let stream = attempt
+        .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
+        .and_then(|stream| tune(stream, DEAD_AFTER));
     stream.map_err(|error| {
         format!(
             "cannot connect to the serial server {host} on port {port}: {error}. Check its address, that it is \
@@ -23,12 +25,13 @@ pub(super) async fn connect(host: &str, port: u16) -> Result<TcpStream, String> 
     })
 }
 
-fn tune(stream: TcpStream) -> io::Result<TcpStream> {
+/// The connection ends once the far side has acknowledged nothing for `dead_after`.
+pub(super) fn tune(stream: TcpStream, dead_after: Duration) -> io::Result<TcpStream> {
     stream.set_nodelay(true)?;
     let socket = SockRef::from(&stream);
     socket
-        .set_tcp_keepalive(&TcpKeepalive::new().with_time(DEAD_AFTER / 2).with_interval(DEAD_AFTER / 10))?;
+        .set_tcp_keepalive(&TcpKeepalive::new().with_time(dead_after / 2).with_interval(dead_after / 10))?;
     // Emulators and old kernels lack this option; the keep-alive then works alone.
-    let _ = socket.set_tcp_user_timeout(Some(DEAD_AFTER));
+    let _ = socket.set_tcp_user_timeout(Some(dead_after));
     Ok(stream)
 }

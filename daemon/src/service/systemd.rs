@@ -69,8 +69,7 @@ mod tests {
     async fn the_watchdog_is_fed_only_while_every_bus_makes_progress() {
         let yaml = "buses: [{name: a, port: 'tcp://127.0.0.1:1'}, {name: b, port: 'tcp://127.0.0.1:2'}]";
         let config = Arc::new(Config::parse(yaml, Path::new("test.yaml")).unwrap());
-        let buses =
-            config.buses.iter().map(|bus| Arc::new(BusState::new(bus.name.clone(), bus.port.clone())));
+        let buses = config.buses.iter().map(|bus| Arc::new(BusState::new(bus)));
         let (site, buses) = (Site::new(config.clone()), buses.collect::<Vec<_>>());
         site.set_buses(buses.clone());
 

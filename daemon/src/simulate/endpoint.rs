@@ -1,15 +1,17 @@
 //! Where a master reaches the simulator.
 
+use std::io;
 use std::net::SocketAddr;
-use std::num::NonZeroU32;
 use std::path::PathBuf;
-use std::{fs, io};
 
-use anyhow::{Context, ensure};
-use meterbridge_protocol::line::Baud;
+use anyhow::Context;
+use meterbridge_config::Terminal;
+use meterbridge_protocol::line::{Baud, Parity};
 use tokio::io::AsyncReadExt;
 use tokio::net::{TcpListener, TcpStream};
-use tokio_serial::{SerialPort, SerialStream};
+
+use super::dialler::{Dialler, Dialling};
+use super::pty::Pty;
 
 /// How the simulator is to be reached.
 pub(crate) enum Attachment {
@@ -17,6 +19,8 @@ pub(crate) enum Attachment {
     Terminal { link: Option<PathBuf> },
     /// A transparent serial server.
     Tcp(SocketAddr),
+    /// A terminal that dials the gateway.
+    Dial(Dialling),
 }
 
 pub(super) struct Endpoint {
@@ -25,30 +29,22 @@ pub(super) struct Endpoint {
 }
 
 enum Channel {
-    /// The link goes first, as a device's name does when it is unplugged.
-    /// The far side is held open, or the near one would fail whenever no master is attached.
-    Terminal {
-        _link: Option<Link>,
-        near: SerialStream,
-        far: SerialStream,
-    },
-    Tcp {
-        listener: TcpListener,
-        client: Option<TcpStream>,
-    },
+    Pty(Pty),
+    Dialler(Dialler),
+    Tcp { listener: TcpListener, client: Option<TcpStream> },
 }
 
 impl Endpoint {
     pub(super) async fn open(attachment: Attachment, baud: Baud) -> anyhow::Result<Self> {
         match attachment {
             Attachment::Terminal { link } => {
-                let (near, mut far) = SerialStream::pair().context("cannot create a pseudo-terminal")?;
-                far.set_baud_rate(baud.0.get()).context("cannot set the pseudo-terminal's speed")?;
-                let device = far.name().context("the pseudo-terminal has no name")?;
-                let link = link.map(|path| Link::create(path, device.clone().into())).transpose()?;
-                let name = link.as_ref().map_or(device, |link| link.path.display().to_string());
-                Ok(Self { name, channel: Channel::Terminal { _link: link, near, far } })
+                let pty = Pty::open(link, baud)?;
+                Ok(Self { name: pty.name(), channel: Channel::Pty(pty) })
             }
+            Attachment::Dial(dialling) => Ok(Self {
+                name: format!("{}{}", Terminal::SCHEME, dialling.gateway),
+                channel: Channel::Dialler(Dialler::new(dialling)),
+            }),
             Attachment::Tcp(address) => {
                 let listener = TcpListener::bind(address)
                     .await
@@ -65,19 +61,17 @@ impl Endpoint {
         &self.name
     }
 
-    /// The speed that the master has set, which only a pseudo-terminal shows.
-    pub(super) fn speed(&self) -> Option<Baud> {
-        let Channel::Terminal { far, .. } = &self.channel else { return None };
-        NonZeroU32::new(far.baud_rate().ok()?).map(Baud)
+    /// The speed and parity that the master has set, which only a pseudo-terminal shows.
+    pub(super) fn format(&self) -> (Option<Baud>, Option<Parity>) {
+        let Channel::Pty(pty) = &self.channel else { return (None, None) };
+        (pty.speed(), pty.parity())
     }
 
     /// Waits for bytes from the master, across clients that come and go.
     pub(super) async fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match &mut self.channel {
-            Channel::Terminal { near, .. } => match near.read(buffer).await? {
-                0 => Err(io::ErrorKind::UnexpectedEof.into()),
-                count => Ok(count),
-            },
+            Channel::Pty(pty) => pty.read(buffer).await,
+            Channel::Dialler(dialler) => Ok(dialler.read(buffer).await),
             Channel::Tcp { listener, client } => loop {
                 tokio::select! {
                     accepted = listener.accept() => {
@@ -96,50 +90,19 @@ impl Endpoint {
 
     /// As on a real line, what nobody takes is lost.
     pub(super) fn write(&mut self, bytes: &[u8]) {
-        let _ = match &mut self.channel {
-            _ if bytes.is_empty() => return,
-            Channel::Terminal { near, .. } => near.try_write(bytes),
-            Channel::Tcp { client: Some(client), .. } => client.try_write(bytes),
-            Channel::Tcp { client: None, .. } => return,
-        };
+        match &mut self.channel {
+            _ if bytes.is_empty() => {}
+            Channel::Pty(pty) => pty.write(bytes),
+            Channel::Dialler(dialler) => dialler.write(bytes),
+            Channel::Tcp { client, .. } => _ = client.as_ref().map(|client| client.try_write(bytes)),
+        }
     }
 
     pub(super) fn hang_up(&mut self) {
-        if let Channel::Tcp { client, .. } = &mut self.channel {
-            *client = None;
-        }
-    }
-}
-
-/// A symbolic link that lasts as long as this value.
-struct Link {
-    path: PathBuf,
-    device: PathBuf,
-}
-
-impl Link {
-    /// Replaces only a link to a pseudo-terminal, which a killed simulator may have left.
-    fn create(path: PathBuf, device: PathBuf) -> anyhow::Result<Self> {
-        let context = || format!("cannot create the link {}", path.display());
-        if path.symlink_metadata().is_ok() {
-            let is_left_over = fs::read_link(&path).is_ok_and(|old| old.parent() == device.parent());
-            ensure!(
-                is_left_over,
-                "{} exists and is no link to a pseudo-terminal: choose another path",
-                path.display()
-            );
-            fs::remove_file(&path).with_context(context)?;
-        }
-        std::os::unix::fs::symlink(&device, &path).with_context(context)?;
-        Ok(Self { path, device })
-    }
-}
-
-impl Drop for Link {
-    fn drop(&mut self) {
-        // Another simulator may have taken the name since.
-        if fs::read_link(&self.path).is_ok_and(|device| device == self.device) {
-            let _ = fs::remove_file(&self.path);
+        match &mut self.channel {
+            Channel::Pty(_) => {}
+            Channel::Dialler(dialler) => dialler.hang_up(),
+            Channel::Tcp { client, .. } => *client = None,
         }
     }
 }

@@ -1,11 +1,14 @@
-//! A simulated line behind a pseudo-terminal or a TCP port, in real time.
+//! A simulated line behind a pseudo-terminal, a TCP port or a terminal that dials in, in real time.
 
+mod dialler;
 mod endpoint;
+mod pty;
 
 use std::io;
 use std::path::Path;
 use std::time::Duration;
 
+pub(crate) use dialler::Dialling;
 pub(crate) use endpoint::Attachment;
 use endpoint::Endpoint;
 use meterbridge_protocol::reading::Reading;
@@ -70,7 +73,9 @@ impl Simulator {
             tokio::select! {
                 count = self.endpoint.read(&mut buffer) => {
                     let bytes = buffer.get(..count?).unwrap_or_default();
-                    self.line.hear(bytes, self.started.elapsed(), self.endpoint.speed());
+                    let (speed, parity) = self.endpoint.format();
+                    self.line.set_port_parity(parity);
+                    self.line.hear(bytes, self.started.elapsed(), speed);
                 }
                 () = tokio::time::sleep_until(due.unwrap_or(self.started)), if due.is_some() => {}
             }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use meterbridge_config::{BusName, MeterName, Port};
+use meterbridge_config::{Bus, BusName, MeterName};
 
 use super::TraceLine;
 use super::load::Load;
@@ -20,7 +20,8 @@ const RECENT_POLLS: usize = 100;
 
 pub(crate) struct BusState {
     pub(crate) name: BusName,
-    pub(crate) port: Port,
+    /// As the configuration gives it.
+    pub(crate) port: String,
     live: Mutex<Live>,
 }
 
@@ -74,7 +75,7 @@ impl BusState {
     /// The longest that a bus task waits in one go. Each time it wakes, it shows that it runs.
     pub(crate) const HEARTBEAT: Duration = Duration::from_secs(5);
 
-    pub(crate) fn new(name: BusName, port: Port) -> Self {
+    pub(crate) fn new(bus: &Bus) -> Self {
         let live = Live {
             problem: None,
             polls: BTreeMap::new(),
@@ -86,7 +87,7 @@ impl BusState {
             last_polls: HashMap::new(),
             progress: tokio::time::Instant::now(),
         };
-        Self { name, port, live: Mutex::new(live) }
+        Self { name: bus.name.clone(), port: bus.port_name(), live: Mutex::new(live) }
     }
 
     pub(crate) fn figures(&self) -> BusFigures {

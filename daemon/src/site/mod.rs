@@ -1,6 +1,7 @@
 //! What the daemon knows now. Buses and the store write it; the outputs read snapshots of it.
 
 mod bus;
+mod callers;
 mod discovered;
 mod load;
 mod meter;
@@ -17,6 +18,7 @@ use meterbridge_config::{Config, MeterName, Slot};
 use tokio::sync::watch;
 
 pub(crate) use bus::{BusFigures, BusState, ReplyTimes};
+pub(crate) use callers::{Caller, Callers, Refusal};
 pub(crate) use discovered::polled_meters;
 pub(crate) use meter::{MeterState, Quality};
 pub(crate) use roster::{EnrolError, Placement, Roster, SlotOrigin};
@@ -35,6 +37,7 @@ struct Shared {
     view: RwLock<View>,
     changes: watch::Sender<Revision>,
     broker_connected: AtomicBool,
+    callers: Callers,
 }
 
 /// The whole state at one moment.
@@ -61,6 +64,7 @@ impl Site {
             view: RwLock::new(view),
             changes: watch::Sender::default(),
             broker_connected: AtomicBool::new(false),
+            callers: Callers::default(),
         }))
     }
 
@@ -106,6 +110,10 @@ impl Site {
 
     pub(crate) fn set_buses(&self, buses: Vec<Arc<BusState>>) {
         self.advance().buses = buses;
+    }
+
+    pub(crate) fn callers(&self) -> &Callers {
+        &self.0.callers
     }
 
     pub(crate) fn broker_connected(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::line::{LineFormat, Readout, Target, WakeUp};
+use crate::line::{LineFormat, Readout, Target};
 use crate::mbus::Addressing;
 use crate::{cjt188, mbus};
 
@@ -19,8 +19,13 @@ pub fn estimate(target: &Target, format: LineFormat) -> Duration {
         Readout::MBus(settings) => mbus_exchanges(settings),
         Readout::Cjt188(settings) => cjt188_exchanges(settings),
     };
-    let exchanges = exchanges.into_iter().map(|bytes| format.wire_time(bytes) + USUAL_REPLY_DELAY);
-    exchanges.chain(target.wake_up.map(|_| WakeUp::DURATION)).sum()
+    let exchanges =
+        exchanges.into_iter().map(|bytes| format.wire_time(bytes) + USUAL_REPLY_DELAY + target.gap);
+    let waking = target.waking().map(|waking| {
+        let format = waking.format(format);
+        format.wire_time(waking.bytes(format)) + waking.pause
+    });
+    exchanges.chain(waking).sum()
 }
 
 /// The bytes of each request with its reply.

@@ -16,6 +16,7 @@ pub(crate) mod text;
 mod wire;
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 pub use command::{Command, Outcome};
 pub use estimate::estimate;
@@ -28,7 +29,7 @@ pub use remark::Remark;
 pub use scan::{Collision, Discovery, Find, Location, Method, Scan, ScanOptions};
 pub use wire::{PortLost, Traffic, TrafficKind, Wire};
 
-use crate::line::{Baud, LineFormat, Readout, Target, WakeUp};
+use crate::line::{Baud, LineFormat, Readout, Target, Waking};
 use crate::mbus::maker::Maker;
 use crate::reading::Reading;
 use crate::{cjt188, mbus};
@@ -61,7 +62,7 @@ impl<W: Wire> Master<W> {
     /// One whole read-out.
     pub async fn read(&mut self, target: &Target, learned: &mut Learned) -> Result<Reading, Fault> {
         self.link.begin_job(party(target));
-        let outcome = match self.approach(target.baud, target.wake_up).await {
+        let outcome = match self.approach(target.baud, target.gap, target.waking()).await {
             Ok(()) => self.read_out(target, learned).await,
             Err(fault) => Err(fault),
         };
@@ -73,14 +74,13 @@ impl<W: Wire> Master<W> {
         self.link.remarks()
     }
 
-    /// Wakes the meter if need be, and takes on its speed.
-    async fn approach(&mut self, baud: Baud, wake_up: Option<WakeUp>) -> Result<(), Fault> {
-        if let Some(pattern) = wake_up {
-            // Zeros are heard at 2400 baud, whatever the meter's own speed.
-            self.link.set_speed(if pattern == WakeUp::Zeros { Baud::default() } else { baud }).await?;
-            self.link.wake(pattern).await?;
+    /// Wakes the meter if need be, and takes on its speed and gap.
+    async fn approach(&mut self, baud: Baud, gap: Duration, waking: Option<Waking>) -> Result<(), Fault> {
+        self.link.gap = gap;
+        match waking {
+            Some(waking) => self.link.wake(waking, baud).await,
+            None => self.link.set_speed(baud).await,
         }
-        self.link.set_speed(baud).await
     }
 
     async fn read_out(&mut self, target: &Target, learned: &mut Learned) -> Result<Reading, Fault> {

@@ -52,6 +52,12 @@ pub enum Remark {
         "identifier {0} gave no values, so the reading is without them; if the meter lacks it, take it out of `read`"
     )]
     MissingIdentifier(crate::cjt188::Identifier),
+    /// Job after job, a request meets silence and its repeat is answered.
+    #[error(
+        "the meter keeps answering only at the second try, so it may miss a request that closely follows \
+         other traffic; set `gap: 50ms`, or raise `gap` up to 500ms"
+    )]
+    NeedsGap,
 }
 
 impl Remark {

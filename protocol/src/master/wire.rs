@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::line::Baud;
+use crate::line::{Baud, Parity, StopBits};
 
 /// The port has gone, which is no meter's fault. The text says why, and what to try.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -63,6 +63,12 @@ pub trait Wire: Send {
 
     /// Changes the speed. It is called only when the speed differs from the last one set.
     fn set_baud(&mut self, baud: Baud) -> Result<(), PortLost>;
+
+    /// Changes parity and stop bits, for a wake-up pattern and back. It is called only when the last
+    /// byte has left. Tells whether the port can do that: a serial server cannot.
+    fn set_framing(&mut self, _parity: Parity, _stop_bits: StopBits) -> Result<bool, PortLost> {
+        Ok(false)
+    }
 
     /// Is told of all that is sent and received, in order.
     fn observe(&mut self, traffic: Traffic<'_>);

@@ -7,17 +7,16 @@ use fastrand::Rng;
 use jiff::civil::DateTime;
 
 use super::airtime::Airtime;
+use super::head::Run;
 use super::meter::Meter;
 use super::reply_faults::{Burst, noise};
 use super::setup::{Phantom, Setup};
-use crate::line::{Baud, LineFormat};
+use crate::line::{Baud, LineFormat, Parity};
 use crate::master::deframer::{AnyFrame, Content, Deframer, Piece};
 use crate::reading::Reading;
 
 /// A meter gives up on a request that pauses for this long.
 const REQUEST_GAP: Duration = Duration::from_millis(50);
-/// The least length of a wake-up pattern.
-const WAKE_UP: Duration = Duration::from_millis(2100);
 /// With timing off a byte still has a place in time, so that replies can collide.
 const INSTANT: Duration = Duration::from_nanos(1);
 
@@ -54,6 +53,8 @@ pub struct Line {
     random: Rng,
     /// The speed of the master's port.
     port_speed: Baud,
+    /// Its parity, where that can be told.
+    port_parity: Option<Parity>,
     requests: Deframer,
     /// When the master's last byte ends.
     request_end: Duration,
@@ -61,6 +62,8 @@ pub struct Line {
     run: (u8, usize),
     /// When meters send, as far as that is not long past.
     replying: Vec<Range<Duration>>,
+    /// When the last reply ends.
+    replied_until: Option<Duration>,
     airtime: Airtime,
     noise_until: Duration,
     events: Vec<Event>,
@@ -72,6 +75,8 @@ impl Line {
         let mut line = Self {
             random: Rng::with_seed(setup.seed),
             port_speed: setup.baud(),
+            port_parity: None,
+            replied_until: None,
             setup: Setup::default(),
             started,
             meters: Vec::new(),
@@ -99,6 +104,13 @@ impl Line {
             self.meters.push(meter);
         }
         (self.setup, self.noise_until) = (setup, now);
+    }
+
+    /// Tells the parity of the master's port from now on, or that it cannot be told.
+    pub fn set_port_parity(&mut self, parity: Option<Parity>) {
+        if std::mem::replace(&mut self.port_parity, parity) != parity {
+            self.run = (0, 0);
+        }
     }
 
     /// Takes bytes from the master, whose port is set to `port_speed` if that can be told.
@@ -155,7 +167,8 @@ impl Line {
     }
 
     fn wire_time(&self, bytes: usize) -> Duration {
-        LineFormat { baud: self.port_speed, ..LineFormat::default() }.wire_time(bytes)
+        let parity = self.port_parity.unwrap_or_default();
+        LineFormat { baud: self.port_speed, parity, ..LineFormat::default() }.wire_time(bytes)
     }
 
     fn byte_time(&self) -> Duration {
@@ -164,11 +177,12 @@ impl Line {
 
     fn count_towards_wake_up(&mut self, byte: u8) {
         self.run = (byte, if self.run.0 == byte { self.run.1.saturating_add(1) } else { 1 });
-        if self.run.1 > 16 && self.wire_time(self.run.1) >= WAKE_UP {
+        if self.run.1 > 16 {
+            let (count, time) = (self.run.1, self.wire_time(self.run.1));
             // With timing off the pattern arrives at once, but its sender still waits it out.
-            let end = self.request_end
-                + if self.setup.timing { Duration::ZERO } else { self.wire_time(self.run.1) };
-            self.meters.iter_mut().for_each(|meter| meter.wake(byte, end));
+            let end = self.request_end + if self.setup.timing { Duration::ZERO } else { time };
+            let run = Run { byte, count, time, end, parity: self.port_parity };
+            self.meters.iter_mut().filter_map(|meter| meter.head.as_mut()).for_each(|head| head.feel(&run));
         }
     }
 
@@ -187,24 +201,31 @@ impl Line {
         let time = self.request_end.saturating_sub(length)..self.request_end;
         self.replying.retain(|reply| reply.end > time.start);
         let over_reply = self.replying.iter().any(|reply| reply.start < time.end);
+        let start = time.start;
+        let idle = self.replied_until.map_or(Duration::MAX, |end| start.saturating_sub(end));
         self.events.push(Event::Request { time, bytes, over_reply });
         if self.setup.faults.hang_up.strikes(&mut self.random) {
             self.events.push(Event::HangUp);
         } else if !over_reply {
-            for burst in self.answers(&request) {
+            for burst in self.answers(&request, start, idle) {
                 let time = self.transmit(&burst, self.request_end, self.byte_time());
                 self.replying.push(time.clone());
+                self.replied_until = self.replied_until.max(Some(time.end));
                 self.events.push(Event::Reply { time, bytes: burst.bytes });
             }
         }
     }
 
-    fn answers(&mut self, request: &AnyFrame) -> Vec<Burst> {
+    /// To a request that began at `start`, when the line had been `idle` for a time.
+    fn answers(&mut self, request: &AnyFrame, start: Duration, idle: Duration) -> Vec<Burst> {
         let Self { setup, random, .. } = self;
         let listening = self
             .meters
             .iter_mut()
-            .filter(|meter| meter.own_baud().unwrap_or(setup.baud()) == self.port_speed);
+            .filter(|meter| {
+                meter.own_baud().unwrap_or(setup.baud()) == self.port_speed && idle >= meter.setup.gap
+            })
+            .filter(|meter| meter.head.as_ref().is_none_or(|head| head.hears(start, self.port_parity)));
         let answers = listening.filter_map(|meter| {
             let bytes = meter.answer(request, self.request_end, random)?;
             Burst::clean(bytes, meter.setup.delay.unwrap_or(setup.delay()))

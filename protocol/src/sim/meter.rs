@@ -8,17 +8,13 @@ use jiff::civil::DateTime;
 
 use super::cjt188::Cjt188Meter;
 use super::dials::Dials;
+use super::head::Head;
 use super::mbus::MBusMeter;
 use super::setup::{MeterFaults, MeterSetup, Side};
-use crate::line::{Baud, WakeUp};
+use crate::line::Baud;
 use crate::master::deframer::AnyFrame;
 use crate::reading::Reading;
 use crate::{cjt188, mbus};
-
-/// A woken head waits this long for the first request.
-const DROWSY_FOR: Duration = Duration::from_millis(1500);
-/// And falls asleep again after this long without one.
-const AWAKE_FOR: Duration = Duration::from_secs(1200);
 
 #[derive(Debug, Clone)]
 enum Talker {
@@ -33,7 +29,7 @@ pub(super) struct Meter {
     dials: Dials,
     /// The time that the dials stand at.
     updated: Duration,
-    awake_until: Duration,
+    pub(super) head: Option<Head>,
 }
 
 impl Meter {
@@ -43,7 +39,7 @@ impl Meter {
             Side::Cjt188(side) => Talker::Cjt188(Cjt188Meter::new(setup.model, side)),
         };
         let dials = Dials::new(setup, local_time);
-        Self { setup: setup.clone(), talker, dials, updated: now, awake_until: Duration::ZERO }
+        Self { setup: setup.clone(), talker, dials, updated: now, head: setup.head.clone() }
     }
 
     /// Whether `setup` describes this meter, but perhaps with other faults or another delay.
@@ -60,17 +56,8 @@ impl Meter {
         }
     }
 
-    pub(super) fn wake(&mut self, byte: u8, now: Duration) {
-        if self.setup.wake_up.map(WakeUp::byte) == Some(byte) {
-            self.awake_until = self.awake_until.max(now + DROWSY_FOR);
-        }
-    }
-
     /// Acts on a request that ends at `now`.
     pub(super) fn answer(&mut self, request: &AnyFrame, now: Duration, random: &mut Rng) -> Option<Vec<u8>> {
-        if self.setup.wake_up.is_some() && now > self.awake_until {
-            return None;
-        }
         let faults: &MeterFaults = &self.setup.faults;
         let addressed = match (&mut self.talker, request) {
             (Talker::MBus(meter), AnyFrame::MBus(frame)) => meter.is_addressed(frame),
@@ -80,7 +67,7 @@ impl Meter {
         if !addressed || faults.silent.strikes(random) {
             return None;
         }
-        self.awake_until = now + AWAKE_FOR;
+        self.head.iter_mut().for_each(|head| head.stay_awake(now));
         self.dials.run_for(signed(now) - signed(self.updated));
         self.updated = now;
         match (&mut self.talker, request) {

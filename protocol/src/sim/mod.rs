@@ -6,6 +6,7 @@ mod airtime;
 mod bus;
 mod cjt188;
 mod dials;
+mod head;
 mod mbus;
 mod meter;
 mod model;

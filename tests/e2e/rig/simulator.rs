@@ -9,6 +9,7 @@ pub(crate) struct Simulator {
     pub(crate) port: String,
     pub(crate) process: Process,
     pub(crate) folder: TempDir,
+    flags: String,
 }
 
 impl Simulator {
@@ -16,17 +17,22 @@ impl Simulator {
     pub(crate) fn pty(yaml: &str) -> Self {
         let folder = TempDir::new().unwrap();
         let port = folder.path().join("tty").display().to_string();
-        Self::start(folder, port, yaml)
+        Self::start(folder, port, yaml, "")
     }
 
     /// The meters of `yaml` behind a TCP serial server.
     pub(crate) fn tcp(yaml: &str) -> Self {
-        Self::start(TempDir::new().unwrap(), format!("tcp://127.0.0.1:{}", free_port()), yaml)
+        Self::start(TempDir::new().unwrap(), format!("tcp://127.0.0.1:{}", free_port()), yaml, "")
     }
 
-    fn start(folder: TempDir, port: String, yaml: &str) -> Self {
+    /// The meters of `yaml` behind a terminal that dials a loopback port. `flags` have spaces between them.
+    pub(crate) fn dialling(port: u16, yaml: &str, flags: &str) -> Self {
+        Self::start(TempDir::new().unwrap(), format!("listen://127.0.0.1:{port}"), yaml, flags)
+    }
+
+    fn start(folder: TempDir, port: String, yaml: &str, flags: &str) -> Self {
         std::fs::write(folder.path().join("meters.yaml"), yaml).unwrap();
-        Self { process: launch(&folder, &port), port, folder }
+        Self { process: launch(&folder, &port, flags), port, folder, flags: flags.to_owned() }
     }
 
     /// Replaces the meters, and waits until that has taken effect.
@@ -44,7 +50,7 @@ impl Simulator {
     }
 
     pub(crate) fn start_again(&mut self) {
-        self.process = launch(&self.folder, &self.port);
+        self.process = launch(&self.folder, &self.port, &self.flags);
     }
 
     /// The logged events of one kind, such as `request` or `reply`.
@@ -59,10 +65,16 @@ impl Simulator {
     }
 }
 
-fn launch(folder: &TempDir, port: &str) -> Process {
-    let place = port.strip_prefix("tcp://").map_or(["--link", port], |address| ["--listen", address]);
+fn launch(folder: &TempDir, port: &str, flags: &str) -> Process {
+    let place = match port.split_once("://") {
+        Some(("tcp", address)) => ["--listen", address],
+        Some((_, address)) => ["--dial", address],
+        None => ["--link", port],
+    };
     let file = folder.path().join("meters.yaml");
-    let mut process = Process::spawn(meterbridge().args(["simulate", "--json"]).arg(file).args(place));
+    let mut process = Process::spawn(
+        meterbridge().args(["simulate", "--json"]).arg(file).args(place).args(flags.split_whitespace()),
+    );
     until("the simulator to open its port", || {
         assert!(process.is_running(), "the simulator ended");
         !process.output().is_empty()

@@ -68,7 +68,7 @@ impl<'a> BusReport<'a> {
         }
         Self {
             name: &bus.name,
-            port: bus.port.to_string(),
+            port: bus.port_name(),
             baud: bus.format.baud.0.get(),
             format: short_form(bus.format),
             discover: bus.discover,

@@ -79,7 +79,7 @@ http:
     fn render(&self, bus: &Bus, baud: Baud, entries: &[Entry]) -> String {
         let mut lines = vec![
             format!("buses:\n  - name: {}", quoted(bus.name.as_str())),
-            format!("    port: {}", quoted(&lasting_name(&bus.port))),
+            format!("    port: {}", quoted(&lasting_name(bus))),
             format!("    baud: {baud}"),
         ];
         lines.extend(match bus.format.parity {
@@ -88,6 +88,21 @@ http:
             Parity::None => Some("    parity: none".to_owned()),
         });
         lines.extend((bus.format.stop_bits == StopBits::Two).then(|| "    stop_bits: 2".to_owned()));
+        if let Some(terminal) = &bus.terminal {
+            lines.extend(
+                terminal
+                    .registration
+                    .iter()
+                    .map(|name| format!("    registration: {}", quoted(&name.to_string()))),
+            );
+            lines.extend(terminal.allow.iter().map(|allow| {
+                let networks: Vec<_> = allow.iter().map(|network| quoted(&network.to_string())).collect();
+                format!("    allow: [{}]", networks.join(", "))
+            }));
+        }
+        lines.extend(bus.rs485.then(|| "    rs485: true".to_owned()));
+        let gap = self.options.gap.max(bus.gap());
+        lines.extend((!gap.is_zero()).then(|| format!("    gap: {}", format_duration(gap))));
         let timeout = self.options.timeout.filter(|timeout| *timeout * 2 > USUAL_TIMEOUT);
         lines.extend(timeout.map(|timeout| format!("    timeout: {}", format_duration(timeout * 2))));
         lines.push(format!("    every: 15m\n    meters:{}", if entries.is_empty() { " []" } else { "" }));
@@ -156,8 +171,7 @@ fn commonest_baud(finds: &[&Find]) -> Option<Baud> {
 /// The name of the one meter listed on this port that has this find's id or address.
 fn listed_name(config: &Config, scanned: &Bus, find: &Find) -> Option<String> {
     let (address, id) = mbus_parts(find);
-    let listed =
-        config.buses.iter().filter(|bus| bus.port.same_device(&scanned.port)).flat_map(|bus| &bus.meters);
+    let listed = config.buses.iter().filter(|bus| bus.is_named_by(scanned)).flat_map(|bus| &bus.meters);
     let mut fitting = listed.filter(|meter| match (&meter.target.readout, find.location) {
         (Readout::Cjt188(listed), Location::Cjt188 { address, .. }) => listed.address == address,
         (Readout::MBus(listed), _) => match listed.addressing {
@@ -196,10 +210,10 @@ fn kept_slots(current: &Config, section: &str) -> Option<Vec<Option<Slot>>> {
 }
 
 /// `ttyUSB0` may be another adapter after a replug or a boot. Its name under `by-id` stays.
-fn lasting_name(port: &Port) -> String {
+fn lasting_name(bus: &Bus) -> String {
     let links = std::fs::read_dir("/dev/serial/by-id").into_iter().flatten().flatten();
-    let lasting = links.map(|link| Port::Serial(link.path())).find(|link| link.same_device(port));
-    lasting.as_ref().unwrap_or(port).to_string()
+    let lasting = links.map(|link| Port::Serial(link.path())).find(|link| link.same_device(&bus.port));
+    lasting.map_or_else(|| bus.port_name(), |link| link.to_string())
 }
 
 /// Plain where YAML allows it, else as JSON, which is YAML too.

@@ -208,7 +208,7 @@ impl<W: Wire> Master<W> {
         let outcome = async {
             // An acknowledgement names nobody, so none may be outstanding.
             self.link.settle().await?;
-            self.approach(target.baud, target.wake_up).await?;
+            self.approach(target.baud, target.gap, target.waking()).await?;
             self.disturb_all();
             let job = Job { master: self, target, learned, began };
             match &target.readout {

@@ -67,6 +67,8 @@ impl<W: Wire> Link<W> {
                     if failure.is_some() {
                         self.remark(Remark::Retried);
                     }
+                    self.needed_second_try |=
+                        matches!(failure, Some(Fault::Silent(_))) && retries + 1 == patience.retries;
                     return Ok(frame);
                 }
                 // After this nothing is owed, so the next answer is sure.

@@ -4,6 +4,7 @@ mod exchange;
 mod overdue;
 mod receiver;
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 pub(super) use exchange::Patience;
@@ -15,8 +16,12 @@ use receiver::{Allowance, Heard, Receiver};
 use super::deframer::{AnyFrame, Content};
 use super::request::{Expect, code};
 use super::{Fault, Remark, Traffic, TrafficKind, Wire};
-use crate::line::{Baud, LineFormat, WakeUp};
+use crate::line::{Baud, LineFormat, Waking};
 use crate::mbus;
+
+/// A job with a second try scores 2 and any other takes 1 off, as the wait for the missed reply may
+/// have served as its gap. At this score a gap is suggested.
+const HABIT: u8 = 6;
 
 pub(super) struct Link<W> {
     pub(super) wire: W,
@@ -31,6 +36,14 @@ pub(super) struct Link<W> {
     serial: u8,
     /// When the line counts as free, after junk or a stray frame.
     quiet_at: Duration,
+    /// When the last byte sent will have left.
+    sent_until: Duration,
+    /// The idle time that the present job needs before each request.
+    pub(super) gap: Duration,
+    /// Whether, in the present job, a request met silence and its repeat got the answer.
+    needed_second_try: bool,
+    /// For those who lately did, their score.
+    second_tries: HashMap<Party, u8>,
     /// From the end of the last request to the last byte that came after it.
     answer_time: Duration,
     /// Whether the present job has had any reply.
@@ -50,6 +63,10 @@ impl<W: Wire> Link<W> {
             question: 0,
             serial: 0,
             quiet_at: Duration::ZERO,
+            sent_until: Duration::ZERO,
+            gap: Duration::ZERO,
+            needed_second_try: false,
+            second_tries: HashMap::new(),
             answer_time: Duration::ZERO,
             answered: false,
             remarks: Vec::new(),
@@ -80,7 +97,7 @@ impl<W: Wire> Link<W> {
     }
 
     pub(super) fn begin_job(&mut self, party: Party) {
-        (self.party, self.answered) = (party, false);
+        (self.party, self.answered, self.needed_second_try) = (party, false, false);
         self.remarks.clear();
     }
 
@@ -96,9 +113,21 @@ impl<W: Wire> Link<W> {
                 return Err(Fault::TooSlow(timeout));
             }
             Err(_) if !self.answered => self.overdue.missed_job(self.party),
+            Ok(_) if self.party != Party::Unknown => self.count_second_tries(),
             _ => {}
         }
         outcome
+    }
+
+    fn count_second_tries(&mut self) {
+        let before = self.second_tries.remove(&self.party).unwrap_or(0);
+        let count = if self.needed_second_try { HABIT.min(before + 2) } else { before.saturating_sub(1) };
+        if count > 0 {
+            self.second_tries.insert(self.party, count);
+        }
+        if count == HABIT {
+            self.remark(Remark::NeedsGap);
+        }
     }
 
     pub(super) async fn set_speed(&mut self, baud: Baud) -> Result<(), Fault> {
@@ -110,12 +139,28 @@ impl<W: Wire> Link<W> {
         Ok(())
     }
 
-    /// Sends the pattern, and returns when its last byte is out.
-    pub(super) async fn wake(&mut self, pattern: WakeUp) -> Result<(), Fault> {
+    /// Sends the pattern in its own format, and returns after the pause, with the port set to `baud`.
+    pub(super) async fn wake(&mut self, waking: Waking, baud: Baud) -> Result<(), Fault> {
+        let wanted = waking.format(LineFormat { baud, ..self.format });
+        self.set_speed(wanted.baud).await?;
         self.wait_for(Overdue::end_for_the_living).await?;
-        let count = WakeUp::DURATION.div_duration_f64(self.format.wire_time(1)).min(8000.0) as usize;
-        let end = self.send(TrafficKind::WakeUp, &vec![pattern.byte(); count]).await?;
-        self.wait_for(|_| Some(end)).await
+        let own = self.format;
+        if wanted != own && self.wire.set_framing(wanted.parity, wanted.stop_bits)? {
+            self.format = wanted;
+        }
+        // An adapter may still be sending, and a change of format would cut off the pattern's end.
+        let changes = self.format != LineFormat { baud, ..own };
+        let pause = waking.pause.max(if changes { ADAPTER_LATENCY } else { Duration::ZERO });
+        let pattern = vec![waking.pattern.byte(); waking.bytes(self.format)];
+        let woken = match self.send(TrafficKind::WakeUp, &pattern).await {
+            Ok(end) => self.wait_for(|_| Some(end.saturating_add(pause))).await,
+            Err(fault) => Err(fault),
+        };
+        if std::mem::replace(&mut self.format, own) != own {
+            self.wire.set_framing(own.parity, own.stop_bits)?;
+        }
+        woken?;
+        self.set_speed(baud).await
     }
 
     /// Whether the last acknowledgement may have been another request's.
@@ -138,16 +183,21 @@ impl<W: Wire> Link<W> {
     async fn wait_for(&mut self, end: impl Fn(&Overdue) -> Option<Duration> + Send) -> Result<(), Fault> {
         let mut allowance = Allowance::new(
             receiver::BACKLOG_LIMIT,
-            end(&self.overdue).unwrap_or_default().max(self.wire.now()),
+            end(&self.overdue).unwrap_or_default().max(self.wire.now()).saturating_add(self.gap),
             self.format,
         );
         loop {
-            let deadline = end(&self.overdue).unwrap_or_default().max(self.quiet_at);
+            let deadline = end(&self.overdue).unwrap_or_default().max(self.quiet_at).max(self.end_of_gap());
             let Some(heard) = self.next(deadline, &mut allowance).await? else { break };
             self.pass_over(&heard);
         }
         self.overdue.expire(self.wire.now());
         Ok(())
+    }
+
+    fn end_of_gap(&self) -> Duration {
+        let idle_since = self.receiver.last_byte.max(self.sent_until);
+        if self.gap.is_zero() { Duration::ZERO } else { idle_since.saturating_add(self.gap) }
     }
 
     async fn next(&mut self, deadline: Duration, allowance: &mut Allowance) -> Result<Option<Heard>, Fault> {
@@ -159,6 +209,7 @@ impl<W: Wire> Link<W> {
         self.wire.send(bytes).await?;
         let start = self.wire.now();
         let end = start + self.format.wire_time(bytes.len());
+        self.sent_until = end;
         self.wire.observe(Traffic { kind, bytes, start, end });
         Ok(end)
     }

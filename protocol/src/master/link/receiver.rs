@@ -53,7 +53,7 @@ pub(super) struct Receiver {
     deframer: Deframer,
     /// When the oldest byte in the deframer came.
     first_byte: Duration,
-    last_byte: Duration,
+    pub(super) last_byte: Duration,
     /// The line fell silent, and the deframer is being emptied.
     flushing: bool,
 }

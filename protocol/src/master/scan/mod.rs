@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use super::link::Party;
 use super::{Fault, Master, Wire};
-use crate::line::{Baud, WakeUp};
+use crate::line::{Baud, WakeUp, Waking};
 use crate::reading::Protocol;
 
 /// How M-Bus meters are searched for.
@@ -46,6 +46,8 @@ pub struct ScanOptions {
     pub timeout: Option<Duration>,
     /// What wakes an optical head before each search.
     pub wake_up: Option<WakeUp>,
+    /// The least idle time on the line before a request.
+    pub gap: Duration,
 }
 
 #[derive(Debug)]
@@ -160,7 +162,8 @@ impl Scan {
     async fn probe<W: Wire>(&mut self, master: &mut Master<W>) -> Result<bool, Fault> {
         let Some(stage) = self.stages.front_mut() else { return Ok(false) };
         let baud = stage.baud.unwrap_or(master.bus_speed);
-        master.approach(baud, self.options.wake_up.filter(|_| !stage.begun)).await?;
+        let waking = self.options.wake_up.filter(|_| !stage.begun).map(Waking::usual);
+        master.approach(baud, self.options.gap, waking).await?;
         stage.begun = true;
         let mut prober = Prober {
             link: &mut master.link,

@@ -7,7 +7,7 @@ use jiff::civil::date;
 use serde_json::{Value, json};
 
 use crate::hex::{self, Hex};
-use crate::line::{Baud, LineFormat, Readout, Target};
+use crate::line::{Baud, LineFormat, Parity, Readout, StopBits, Target};
 use crate::master::{Command, Fault, Learned, Master, Outcome, PortLost, Traffic, Wire};
 use crate::mbus::{Addressing, PrimaryAddress};
 use crate::reading::Reading;
@@ -21,9 +21,12 @@ pub(super) struct SimulatedWire {
     /// How long the adapter gathers bytes before it hands them on.
     pub(super) latency: Duration,
     pub(super) unplugged: bool,
+    /// Like a serial server, it keeps its parity bit.
+    pub(super) fixed_parity: bool,
     /// A speed at which the adapter hears nothing.
     pub(super) deaf_at: Option<Baud>,
     pub(super) waiting: VecDeque<u8>,
+    pub(super) sent_at: Vec<Duration>,
     pub(super) requests: Vec<Vec<u8>>,
     pub(super) replies: Vec<Vec<u8>>,
     pub(super) over_reply: usize,
@@ -35,6 +38,7 @@ impl Wire for SimulatedWire {
     }
 
     async fn send(&mut self, bytes: &[u8]) -> Result<(), PortLost> {
+        self.sent_at.push(self.now);
         self.line.hear(bytes, self.now, Some(self.baud));
         Ok(())
     }
@@ -58,6 +62,11 @@ impl Wire for SimulatedWire {
     fn set_baud(&mut self, baud: Baud) -> Result<(), PortLost> {
         self.baud = baud;
         Ok(())
+    }
+
+    fn set_framing(&mut self, parity: Parity, _: StopBits) -> Result<bool, PortLost> {
+        self.line.set_port_parity(Some(if self.fixed_parity { Parity::Even } else { parity }));
+        Ok(!self.fixed_parity)
     }
 
     fn observe(&mut self, _: Traffic<'_>) {}
@@ -94,8 +103,10 @@ impl Bench {
             baud: format.baud,
             latency: Duration::ZERO,
             unplugged: false,
+            fixed_parity: false,
             deaf_at: None,
             waiting: VecDeque::new(),
+            sent_at: Vec::new(),
             requests: Vec::new(),
             replies: Vec::new(),
             over_reply: 0,

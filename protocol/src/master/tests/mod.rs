@@ -5,6 +5,7 @@ mod commands;
 mod deframing;
 mod faults;
 mod frame_count;
+mod lines;
 mod readouts;
 mod scans;
 mod soak;

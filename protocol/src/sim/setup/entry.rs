@@ -19,6 +19,7 @@ use crate::master::text::Text;
 use crate::mbus::{self, LongFrame, MeterId, PrimaryAddress, SecondaryAddress};
 use crate::reading::Protocol;
 use crate::reading::number::{from_bcd, to_bcd};
+use crate::sim::head::Head;
 use crate::sim::model::Model;
 
 /// No register holds more digits before the point.
@@ -33,7 +34,8 @@ pub(in crate::sim) struct MeterSetup {
     pub(in crate::sim) status: u16,
     pub(in crate::sim) valve: Option<ValveSetup>,
     pub(in crate::sim) baud: Option<Baud>,
-    pub(in crate::sim) wake_up: Option<WakeUp>,
+    pub(in crate::sim) head: Option<Head>,
+    pub(in crate::sim) gap: Duration,
     pub(in crate::sim) delay: Option<Duration>,
     pub(in crate::sim) faults: MeterFaults,
 }
@@ -90,6 +92,9 @@ struct Entry {
     delay: Option<Text<Delay>>,
     baud: Option<Baud>,
     wake_up: Option<WakeUp>,
+    wake_up_length: Option<u16>,
+    wake_up_pause: Option<Text<Delay>>,
+    gap: Option<Text<Delay>>,
     replies: Vec<Text<Canned>>,
     count: Option<NonZeroU16>,
     telegrams: Option<NonZeroU8>,
@@ -107,6 +112,7 @@ impl TryFrom<Entry> for Group {
 
     fn try_from(entry: Entry) -> Result<Self, String> {
         let (protocol, values) = (entry.protocol()?, entry.values()?);
+        let pause = entry.wake_up_pause.map(|Text(Delay(pause))| pause);
         let meter = |index| {
             Ok(MeterSetup {
                 model: entry.model,
@@ -119,7 +125,8 @@ impl TryFrom<Entry> for Group {
                 status: entry.status,
                 valve: entry.valve.or((entry.model == Model::HuizhongScl61).then_some(ValveSetup::Open)),
                 baud: entry.baud,
-                wake_up: entry.wake_up,
+                head: entry.wake_up.map(|pattern| Head::asleep(pattern, entry.wake_up_length, pause)),
+                gap: entry.gap.map_or(Duration::ZERO, |Text(Delay(gap))| gap),
                 delay: entry.delay.map(|Text(Delay(delay))| delay),
                 faults: entry.faults,
             })
