@@ -1,4 +1,6 @@
-# Huizhong SCL-61H and SCL-61D0 ultrasonic water meters.
+model: Huizhong SCL-61H or SCL-61D0
+match: {manufacturer: HZC, has: volume, lacks: energy}
+evidence: The maker's manual and the captured read-outs in it
 protocol: mbus
 values:
   volume_tariff1: {label: Reverse volume}
@@ -20,3 +22,10 @@ alarms:
   - {name: flow_temperature_too_high, key: error_flags, mask: 0x20}
   - {name: return_temperature_sensor_fault, key: error_flags, mask: 0x40}
   - {name: return_temperature_too_high, key: error_flags, mask: 0x80}
+
+example:
+  frame: "682121680801722143658743230107010000000C13004200008C10131500000002FD1700017616"
+  values:
+    volume: 4.2
+    volume_tariff1: 0.015
+    valve: closed

@@ -16,4 +16,4 @@ pub use duration::{format_duration, parse_duration};
 pub use error::{BadValue, ConfigError, Diagnostic};
 pub use file::schema;
 pub use model::*;
-pub use profile::recognise_profile;
+pub use profile::{Profile, Profiles, recognise_profile};

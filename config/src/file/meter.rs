@@ -10,6 +10,7 @@ use meterbridge_protocol::mbus::{CustomRequest, SecondaryAddress};
 use meterbridge_protocol::reading::{Decimal, Protocol, Unit};
 
 use super::node::{List, Named, Scalar, Section, keys};
+use super::profile::{FieldKeys, NameKeys, ValveCodeKeys};
 use super::setting::{DAY, Factor, SECOND, Setting, Time, Whole, choice, parsed};
 use crate::error::{BadValue, refuse};
 use crate::{BusName, MeterName, Port, Registration, Slot, check_key};
@@ -79,7 +80,7 @@ keys! {
         id: Scalar<SecondaryAddress>,
         /// The meter's block of Modbus registers. Default: the lowest never used.
         slot: Scalar<Whole<u32, 0, { Slot::LAST.0 as u64 }>>,
-        /// A built-in profile, or one under profiles.
+        /// A built-in profile, one under profiles, auto for the one that fits the first reading, or none.
         profile: Scalar<String>,
     }
 }
@@ -111,12 +112,22 @@ keys! {
         preamble: Scalar<Whole<u8, 0, 255>>,
         /// CJ/T 188: the high digits of the address, so that the number on the label is enough.
         address_prefix: Scalar<AddressPrefix>,
+        /// CJ/T 188: high_first if the address goes on the wire as it is written. Default: low_first.
+        address_order: Scalar<ByteOrder>,
+        /// CJ/T 188: the fields of the replies that the meter lays out in its own way, by identifier.
+        layouts: Section<Named<List<Section<FieldKeys>>>>,
+        /// CJ/T 188: the byte order of the data identifier in a write. Default: auto, that of its reads.
+        write_di_order: Scalar<Option<ByteOrder>>,
+        /// CJ/T 188: the bytes that open and close the valve.
+        valve_codes: Section<ValveCodeKeys>,
         /// Whether the meter has a valve. Default: false, unless valve_state is given.
         valve: Scalar<bool>,
         /// Where the meter reports its valve. Default for CJ/T 188: the low two bits of the status.
         valve_state: Section<ValveKeys>,
         /// The meaning of the maker's status bits.
         alarms: List<Section<AlarmKeys>>,
+        /// The rules that turn the maker's codes into plain keys, each in turn.
+        names: List<Section<NameKeys>>,
         /// Adjustments, by the key that the meter's value has without them.
         values: Section<Named<Section<ValueKeys>>>,
     }
@@ -124,6 +135,8 @@ keys! {
 
 keys! {
     struct ValueKeys {
+        /// The keys whose sum this value is. With * at its end, a key stands for every number that is sent.
+        sum: List<Scalar<String>>,
         /// The key to publish the value under.
         r#as: Scalar<NewName>,
         /// The unit to convert the value to.
@@ -178,6 +191,7 @@ parsed!(BusName, MeterName, Port, Registration, Protocol, SecondaryAddress, Mete
 choice!(Parity: "even" | "e" => Self::Even, "odd" | "o" => Self::Odd, "none" | "n" => Self::None);
 choice!(StopBits: "1" => Self::One, "2" => Self::Two);
 choice!(Edition: "2004" => Self::Y2004, "2018" => Self::Y2018);
+choice!(ByteOrder: "low_first" => Self::LowFirst, "high_first" => Self::HighFirst);
 choice!(Option<ByteOrder>:
     "auto" => None,
     "high_first" => Some(ByteOrder::HighFirst),

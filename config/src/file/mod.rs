@@ -3,6 +3,7 @@
 mod meter;
 mod node;
 mod outputs;
+mod profile;
 mod setting;
 
 use std::path::PathBuf;
@@ -11,11 +12,12 @@ use jiff::tz::{self, TimeZone};
 pub(crate) use meter::{
     AlarmKeys, BitsKeys, BusKeys, Codes, MeterKeys, ModelKeys, PollingKeys, ValueKeys, ValveKeys,
 };
-pub(crate) use node::{Entry, Field, Keys, List, Named, Scalar, Section};
+pub(crate) use node::{Entry, Field, Keys, List, Named, Scalar, Section, Several};
 use node::{Node, keys};
 pub(crate) use outputs::{
     HttpKeys, ModbusKeys, MqttKeys, PasswordKeys, RegisterKeys, RetentionKeys, StoreKeys,
 };
+pub(crate) use profile::{ExampleKeys, FieldFormat, FieldKeys, MatchKeys, NameKeys, ProfileKeys};
 use serde_json::json;
 pub(crate) use setting::Setting;
 
@@ -40,7 +42,7 @@ keys! {
         /// The web page and HTTP API. They are off without this key.
         http: Section<HttpKeys>,
         /// Your own profiles, by name.
-        profiles: Section<Named<Section<ModelKeys>>>,
+        profiles: Section<Named<Section<ProfileKeys>>>,
         /// The buses, each with its meters.
         buses: List<Section<BusKeys>>,
     }

@@ -6,7 +6,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use schemars::{Schema, json_schema};
-use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_saphyr::Spanned;
 
 use super::setting::Setting;
@@ -55,6 +55,48 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
 impl<T: Node> Node for List<T> {
     fn schema() -> Schema {
         json_schema!({"type": ["array", "null"], "items": T::schema()})
+    }
+}
+
+/// One value, or a list of them. A lone number comes as its decimal digits, so it is not for addresses.
+pub(crate) struct Several<T>(pub(crate) Vec<Scalar<T>>);
+
+impl<'de, T> Deserialize<'de> for Several<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Self(Vec::new()))
+    }
+}
+
+impl<'de, T> Visitor<'de> for Several<T> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a value, or a list of values")
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Self, E> {
+        Ok(Self(vec![Scalar { text: Some(text.to_owned()), kind: PhantomData }]))
+    }
+
+    fn visit_u64<E: serde::de::Error>(self, number: u64) -> Result<Self, E> {
+        self.visit_str(&number.to_string())
+    }
+
+    fn visit_unit<E: serde::de::Error>(self) -> Result<Self, E> {
+        self.visit_str("")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
+        while let Some(item) = items.next_element()? {
+            self.0.push(item);
+        }
+        Ok(self)
+    }
+}
+
+impl<T: Setting> Node for Several<T> {
+    fn schema() -> Schema {
+        json_schema!({"anyOf": [T::schema(), {"type": "array", "items": T::schema()}]})
     }
 }
 

@@ -8,8 +8,8 @@ use jiff::civil::date;
 use meterbridge_protocol::line::{Baud, LineFormat, Readout, Target, WakeUp, WakeUpLength};
 use meterbridge_protocol::mbus::{self, Addressing, SecondaryAddress};
 
-use super::{BusName, Meter, MeterName, Port, Terminal};
-use crate::format_duration;
+use super::{BusName, Meter, MeterName, OpenChoice, Port, Terminal};
+use crate::{Profiles, format_duration};
 
 /// When a meter is read.
 #[derive(Debug, Clone, PartialEq)]
@@ -99,6 +99,7 @@ impl Polling {
             slot: None,
             valve: false,
             profile: None,
+            open_choice: None,
             rules: Arc::default(),
         }
     }
@@ -123,6 +124,8 @@ pub struct Bus {
     /// The listed meters, in file order.
     pub meters: Vec<Arc<Meter>>,
     pub(crate) polling: Polling,
+    /// What its discovered meters pick from.
+    pub(crate) profiles: Profiles,
 }
 
 impl Bus {
@@ -149,9 +152,11 @@ impl Bus {
         self.polling.gap.unwrap_or_default()
     }
 
-    /// An unlisted meter with this bus's settings, named `<bus>-<secondary address>`.
+    /// An unlisted meter with this bus's settings, named `<bus>-<secondary address>`. It may pick a profile.
     pub fn discovered_meter(&self, address: SecondaryAddress) -> Meter {
         let readout = Readout::MBus(mbus::Settings::new(Addressing::Secondary(address)));
-        self.polling.meter(MeterName::discovered(&self.name, address), self.name.clone(), readout)
+        let meter =
+            self.polling.meter(MeterName::discovered(&self.name, address), self.name.clone(), readout);
+        Meter { open_choice: Some(OpenChoice { profiles: self.profiles.clone(), valve: None }), ..meter }
     }
 }

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use meterbridge_protocol::line::Target;
+use meterbridge_protocol::cjt188::ValveCodes;
+use meterbridge_protocol::line::{Readout, Target};
 use meterbridge_protocol::reading::{Alarm, Decimal, Key, Reading, Unit};
 
-use super::{Adjustments, AlarmRule, BusName, MeterName, Schedule, Slot, ValveRule};
+use super::{BusName, MeterName, Part, Rules, Schedule, Slot};
+use crate::{Profile, Profiles};
 
 /// One meter, with the settings of its bus and profile applied.
 #[derive(Debug, Clone, PartialEq)]
@@ -30,34 +32,88 @@ pub struct Meter {
     pub slot: Option<Slot>,
     /// Whether it has a valve.
     pub valve: bool,
-    /// The profile that it names.
+    /// The profile that it names, or `auto` or `none`.
     pub profile: Option<String>,
+    pub(crate) open_choice: Option<OpenChoice>,
     pub(crate) rules: Arc<Rules>,
 }
 
-/// What is made of a meter's readings. Meters with equal rules share one copy.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Default)]
-pub(crate) struct Rules {
-    pub(crate) alarms: Vec<AlarmRule>,
-    pub(crate) valve_state: Option<ValveRule>,
-    pub(crate) values: Adjustments,
+/// What a meter needs that has yet to pick its profile.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct OpenChoice {
+    pub(crate) profiles: Profiles,
+    /// Its own `valve`.
+    pub(crate) valve: Option<bool>,
 }
 
 impl Meter {
-    /// The reading as it is published: with the maker's alarms, the valve and `values` applied.
-    pub fn adjust(&self, mut reading: Reading) -> Reading {
-        self.rules.alarms.iter().for_each(|rule| rule.apply(&mut reading));
-        if self.valve {
-            ValveRule::apply(self.rules.valve_state.as_ref(), &mut reading);
+    /// The reading as it is published: with plain names, the maker's alarms, the valve and `values` applied.
+    pub fn adjust(&self, reading: Reading) -> Reading {
+        self.rules.apply(reading, self.valve)
+    }
+
+    /// The profiles that it picks from at its first reading, if it has `profile: auto` or was discovered.
+    pub fn profile_choices(&self) -> Option<&Profiles> {
+        Some(&self.open_choice.as_ref()?.profiles)
+    }
+
+    /// The meter once it has picked `profile`, or none. How it is asked stays, as it has answered that way.
+    pub fn with_profile(&self, profile: Option<&Profile>) -> Self {
+        let Some(profile) = profile else { return Self { open_choice: None, ..self.clone() } };
+        let (base, mut target) = (&profile.settings, self.target.clone());
+        if let Readout::Cjt188(own) = &mut target.readout {
+            own.layouts.extend(base.cjt188.layouts.iter().cloned());
+            own.layout.byte_order = own.layout.byte_order.or(base.cjt188.layout.byte_order);
+            own.layout.unit_position = own.layout.unit_position.or(base.cjt188.layout.unit_position);
+            own.write_di_order = own.write_di_order.or(base.cjt188.write_di_order);
+            if own.valve_codes == ValveCodes::default() {
+                own.valve_codes = base.cjt188.valve_codes;
+            }
         }
-        self.rules.values.apply(&mut reading);
-        reading
+        let is_plain = *self.rules == Rules::default() && !base.rules.is_address_high_first;
+        Self {
+            target,
+            valve: self
+                .open_choice
+                .as_ref()
+                .and_then(|choice| choice.valve)
+                .unwrap_or(self.valve || base.valve),
+            profile: Some(profile.name.clone()),
+            open_choice: None,
+            rules: if is_plain { base.rules.clone() } else { Arc::new(self.rules.over(&base.rules)) },
+            ..self.clone()
+        }
+    }
+
+    /// The keys under `values` that a reading, as it was decoded, does not have. Those of a built-in
+    /// profile do not count, as it serves meters with more values and with fewer.
+    pub fn lacking_keys(&self, decoded: &Reading) -> Vec<Key> {
+        let built_in =
+            self.profile.as_deref().and_then(Profile::built_in).map(|it| &it.settings.rules.values.0);
+        let entries = self.rules.values.0.iter();
+        let own: Vec<_> =
+            entries.filter(|(key, it)| built_in.and_then(|all| all.get(*key)) != Some(it)).collect();
+        if own.is_empty() {
+            return Vec::new();
+        }
+        let mut reading = self.rules.before_values(decoded.clone(), self.valve);
+        self.rules.values.add_sums(&mut reading);
+        let parts = own.iter().flat_map(|(_, it)| &it.sum).filter(|part| matches!(part, Part::One(_)));
+        let parts = parts.map(|part| self.source_key(&part.example()));
+        let wanted: indexmap::IndexSet<_> = own.iter().map(|(key, _)| (*key).clone()).chain(parts).collect();
+        wanted.into_iter().filter(|key| !reading.values.contains_key(key)).collect()
     }
 
     /// The unit of a key as published, where the configuration alone tells it.
     pub fn unit_of(&self, key: &Key) -> Option<Unit> {
         let chosen = self.rules.values.published_as(key).and_then(|(_, adjustment)| adjustment.unit.clone());
-        chosen.or_else(|| self.source_key(key).fixed_unit())
+        let of_parts = || self.rules.values.unit_of_part(self.parts_of(key).first()?);
+        chosen.or_else(|| self.source_key(key).fixed_unit()).or_else(of_parts)
+    }
+
+    /// None, unless the key as published is a sum.
+    fn parts_of(&self, key: &Key) -> &[Part] {
+        self.rules.values.published_as(key).map_or(&[], |(_, adjustment)| &adjustment.sum)
     }
 
     /// The key that a published value had before `as`.
@@ -67,8 +123,13 @@ impl Meter {
 
     /// Whether a key as published is a running total, from which consumption can be worked out.
     pub fn is_total(&self, key: &Key) -> bool {
-        let source = self.source_key(key);
-        (key.is_total() || source.is_total() && !key.is_stored())
+        let (source, parts) = (self.source_key(key), self.parts_of(key));
+        let is_total = |part: &Part| {
+            let (key, source) = (part.example(), self.source_key(&part.example()));
+            (key.is_total() || source.is_total()) && !key.is_partial() && !source.is_partial()
+        };
+        (key.is_total() || (source.is_total() || !parts.is_empty()) && !key.is_stored())
+            && parts.iter().all(is_total)
             && !key.is_partial()
             && !source.is_partial()
             && self.scaling_of(key).0.is_sign_positive()

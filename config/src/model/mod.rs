@@ -2,13 +2,17 @@
 
 mod adjustment;
 mod bus;
+mod fit;
 mod meter;
 mod modbus;
 mod name;
+mod naming;
 mod outputs;
 mod password;
 mod port;
+mod rules;
 mod status;
+mod sum;
 mod terminal;
 
 use std::path::{Path, PathBuf};
@@ -16,24 +20,28 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
-pub(crate) use adjustment::{Adjustment, Adjustments, DISPLACED_SUFFIX};
+pub(crate) use adjustment::{Adjustment, Adjustments, DISPLACED_SUFFIX, is_active};
 pub(crate) use bus::Polling;
 pub use bus::{Bus, Schedule};
+pub(crate) use fit::Fit;
 pub use meter::Meter;
-pub(crate) use meter::Rules;
+pub(crate) use meter::OpenChoice;
 pub use modbus::{Modbus, Register, RegisterType, Slot, WhenOffline, WordOrder};
 pub use name::{BusName, MeterName};
 pub(crate) use name::{check_key, check_level};
+pub(crate) use naming::{NameRule, Names, Words};
 pub use outputs::{Http, Mqtt, Retention, Store, Tls};
 pub use password::Password;
 pub(crate) use password::Secret;
 pub use port::Port;
 pub(crate) use port::{Device, host_and_port};
+pub(crate) use rules::Rules;
 pub(crate) use status::{AlarmRule, Bits, ValveRule};
+pub(crate) use sum::Part;
 pub use terminal::{Registration, Terminal};
 
 use crate::yaml::Source;
-use crate::{ConfigError, Diagnostic, resolve};
+use crate::{ConfigError, Diagnostic, Profiles, resolve};
 
 /// One gateway.
 #[derive(Debug, Clone)]
@@ -51,6 +59,8 @@ pub struct Config {
     pub modbus: Option<Modbus>,
     /// The web page and HTTP API, if they are on.
     pub http: Option<Http>,
+    /// The profiles that its meters can name.
+    pub profiles: Profiles,
     /// The buses, in file order.
     pub buses: Vec<Arc<Bus>>,
     /// What is probably not meant, though it can run.

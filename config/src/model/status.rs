@@ -2,6 +2,8 @@
 
 use meterbridge_protocol::reading::{Alarm, Key, Measurement, Protocol, Reading, Value, Valve};
 
+use super::naming::Values;
+
 /// A group of bits in a reading.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub(crate) struct Bits {
@@ -17,11 +19,10 @@ impl Bits {
         (word & self.mask) >> self.mask.trailing_zeros()
     }
 
-    fn code(&self, reading: &Reading) -> Option<u64> {
+    /// The key may be a plain name, or that of the values as they were `decoded`.
+    fn code(&self, reading: &Reading, decoded: &Values) -> Option<u64> {
         let word = match &self.key {
-            Some(key) => {
-                reading.number(key.as_str()).filter(|number| number.is_integer())?.try_into().ok()?
-            }
+            Some(key) => reading.values.get(key).or(decoded.get(key))?.bits()?,
             None => reading.status.into(),
         };
         Some(self.code_in(word))
@@ -37,9 +38,9 @@ pub(crate) struct AlarmRule {
 }
 
 impl AlarmRule {
-    pub(super) fn apply(&self, reading: &mut Reading) {
+    pub(super) fn apply(&self, reading: &mut Reading, decoded: &Values) {
         let raises = |code| if self.codes.is_empty() { code != 0 } else { self.codes.contains(&code) };
-        if self.bits.code(reading).is_some_and(raises) {
+        if self.bits.code(reading, decoded).is_some_and(raises) {
             reading.raise(self.alarm.clone());
         }
     }
@@ -63,15 +64,17 @@ impl ValveRule {
     }
 
     /// Adds the valve's state, which is null if no rule or no reply tells it.
-    pub(super) fn apply(rule: Option<&Self>, reading: &mut Reading) {
+    pub(super) fn apply(rule: Option<&Self>, reading: &mut Reading, decoded: &Values) {
         let standard = (reading.protocol == Protocol::Cjt188).then(Self::cjt188);
-        let state = match rule.or(standard.as_ref()).and_then(|rule| Some((rule, rule.bits.code(reading)?))) {
-            Some((rule, code)) if rule.absent.contains(&code) => return,
-            Some((rule, code)) if rule.open.contains(&code) => Some(Valve::Open),
-            Some((rule, code)) if rule.closed.contains(&code) => Some(Valve::Closed),
-            Some((rule, code)) if rule.fault.contains(&code) => Some(Valve::Fault),
-            _ => None,
-        };
+        let state =
+            match rule.or(standard.as_ref()).and_then(|rule| Some((rule, rule.bits.code(reading, decoded)?)))
+            {
+                Some((rule, code)) if rule.absent.contains(&code) => return,
+                Some((rule, code)) if rule.open.contains(&code) => Some(Valve::Open),
+                Some((rule, code)) if rule.closed.contains(&code) => Some(Valve::Closed),
+                Some((rule, code)) if rule.fault.contains(&code) => Some(Valve::Fault),
+                _ => None,
+            };
         if state == Some(Valve::Fault) {
             reading.raise(Alarm::VALVE_FAULT);
         }

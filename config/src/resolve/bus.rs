@@ -9,11 +9,10 @@ use meterbridge_protocol::line::LineFormat;
 use super::checker::{Checker, items, place};
 use super::conflicts::{Addresses, Listed};
 use super::meter::BusDefaults;
-use super::profile::Profiles;
 use crate::error::{BadValue, refuse};
 use crate::file::{BusKeys, Field, List, PollingKeys, Section};
 use crate::yaml::Position;
-use crate::{Bus, Polling, Schedule};
+use crate::{Bus, Polling, Profiles, Schedule};
 
 const MAX_BUSES: usize = 1000;
 const MAX_METERS: usize = 20_000;
@@ -76,6 +75,7 @@ impl Checker {
             }
         }
         let (port, terminal) = port?;
+        let profiles = if discover { profiles.clone() } else { Profiles::default() };
         let bus = Bus {
             name: defaults.name?,
             port,
@@ -85,6 +85,7 @@ impl Checker {
             discover,
             meters,
             polling: defaults.polling,
+            profiles,
         };
         self.check_wake_up(place(&keys.port, at), &bus);
         listed.add_bus(self, place(&keys.name, at), place(&keys.port, at), &bus);

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::BadValue;
-use crate::file::{Field, Keys, List, Scalar, Section, Setting};
+use crate::file::{Field, Keys, List, Scalar, Section, Setting, Several};
 use crate::yaml::{self, Finding, Position};
 use crate::{Rules, Schedule};
 
@@ -106,6 +106,11 @@ impl Checker {
                 .filter_map(|(at, item)| self.read(&entry.key, *at, item, S::parse))
                 .collect(),
         )
+    }
+
+    pub(super) fn several<S: Setting>(&mut self, field: &Field<Several<S>>) -> Vec<S::Value> {
+        let Some(entry) = field else { return Vec::new() };
+        entry.value.0.iter().filter_map(|item| self.read(&entry.key, entry.at, item, S::parse)).collect()
     }
 
     pub(super) fn path(&mut self, field: &Field<Scalar<PathBuf>>) -> Option<PathBuf> {

@@ -8,11 +8,11 @@ use meterbridge_protocol::mbus::Addressing;
 use meterbridge_protocol::reading::Protocol;
 
 use super::checker::{Checker, place};
-use super::profile::{Model, Profiles};
+use super::profile::Model;
 use crate::error::{BadValue, refuse};
 use crate::file::{MeterKeys, Section};
 use crate::yaml::Position;
-use crate::{BusName, Meter, Polling, Schedule, Slot, format_duration, suggest};
+use crate::{BusName, Meter, OpenChoice, Polling, Profile, Profiles, Schedule, Slot, format_duration};
 
 static NO_PROFILE: LazyLock<Model> = LazyLock::new(Model::default);
 
@@ -40,7 +40,9 @@ impl Checker {
         if keys.profile.is_some() && profile.is_none() {
             return None;
         }
-        let base = profile.map_or(&*NO_PROFILE, |(_, model)| model);
+        let base =
+            profile.as_ref().and_then(|(_, found)| *found).map_or(&*NO_PROFILE, |found| &found.settings);
+        let picks = profile.as_ref().is_some_and(|(name, found)| found.is_none() && name == Profile::AUTO);
         let protocol = self.protocol(at, keys, base, bus);
         let model = self.model(&keys.model, protocol, base);
         let readout = match protocol? {
@@ -51,7 +53,9 @@ impl Checker {
             slot,
             formerly: self.get(&keys.formerly),
             valve: model.valve,
-            profile: profile.map(|(name, _)| name.clone()),
+            profile: profile.map(|(name, _)| name),
+            open_choice: picks
+                .then(|| OpenChoice { profiles: profiles.clone(), valve: self.get(&keys.model.valve) }),
             rules: model.rules,
             ..model.polling.or(&bus.polling).meter(name?, bus.name.clone()?, readout?)
         };
@@ -118,15 +122,20 @@ impl Checker {
         let mut settings = model.cjt188.clone();
         settings.address =
             self.get_with(&keys.address, |text| cjt188_address(text, model.address_prefix.as_deref()))?;
+        if model.rules.is_address_high_first {
+            settings.address.0.reverse();
+        }
         Some(Readout::Cjt188(settings))
     }
 }
 
-fn find_profile<'a>(name: &str, profiles: &'a Profiles) -> Result<(&'a String, &'a Model), BadValue> {
-    profiles.get_key_value(name).ok_or_else(|| {
-        let names: Vec<_> = profiles.keys().map(String::as_str).collect();
-        BadValue(format!("there is no profile {name:?}: {}", suggest::one_of(name, &names)))
-    })
+/// `auto` and `none` have no settings, unless the user has a profile of that name.
+fn find_profile<'a>(name: &str, profiles: &'a Profiles) -> Result<(String, Option<&'a Profile>), BadValue> {
+    let word = [Profile::AUTO, Profile::NONE].into_iter().find(|word| word.eq_ignore_ascii_case(name));
+    match word.filter(|_| !profiles.is_own(name)) {
+        Some(word) => Ok((word.to_owned(), None)),
+        None => Ok((name.to_owned(), Some(profiles.get(name)?))),
+    }
 }
 
 /// Digits are never padded: a short address is more often a slip than a wish.

@@ -3,11 +3,14 @@
 mod bus;
 mod checker;
 mod conflicts;
+mod layouts;
 mod meter;
 mod modbus;
+mod names;
 mod outputs;
 mod port;
 mod profile;
+mod recognition;
 mod rules;
 mod values;
 
@@ -16,6 +19,7 @@ use std::path::{self, Path, PathBuf};
 
 use checker::Checker;
 use jiff::tz::TimeZone;
+pub(crate) use profile::{Model, built_in_profile};
 
 use crate::file::{FileKeys, OWN_KEY_PREFIX, Section};
 use crate::yaml::Source;
@@ -58,6 +62,7 @@ impl Checker {
             mqtt: self.section(&keys.mqtt).map(|keys| self.mqtt(keys)),
             modbus,
             http,
+            profiles,
             buses,
             warnings: Vec::new(),
         }

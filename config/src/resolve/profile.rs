@@ -2,30 +2,27 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
-use meterbridge_protocol::cjt188::{self, Identifier, MeterType};
+use meterbridge_protocol::cjt188::{self, Identifier, MeterType, ValveCodes};
 use meterbridge_protocol::mbus::{self, Addressing, PrimaryAddress};
 use meterbridge_protocol::reading::Protocol;
 
 use super::checker::{Checker, items};
-use crate::file::{FileKeys, ModelKeys, Section};
-use crate::profile::BUILT_IN;
-use crate::{Polling, Rules, yaml};
-
-pub(super) type Profiles = BTreeMap<String, Model>;
+use crate::file::{FileKeys, ModelKeys, ProfileKeys, Section};
+use crate::{Polling, Profile, Profiles, Rules, yaml};
 
 /// All that is known of a meter but its name and address.
-#[derive(Clone)]
-pub(super) struct Model {
-    pub(super) protocol: Option<Protocol>,
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Model {
+    pub(crate) protocol: Option<Protocol>,
     pub(super) polling: Polling,
     /// The addresses in these two stand in for the meter's.
     pub(super) mbus: mbus::Settings,
-    pub(super) cjt188: cjt188::Settings,
+    pub(crate) cjt188: cjt188::Settings,
     pub(super) address_prefix: Option<String>,
-    pub(super) valve: bool,
-    pub(super) rules: Arc<Rules>,
+    pub(crate) valve: bool,
+    pub(crate) rules: Arc<Rules>,
 }
 
 impl Default for Model {
@@ -42,31 +39,39 @@ impl Default for Model {
     }
 }
 
-static BUILT_IN_PROFILES: LazyLock<Profiles> = LazyLock::new(|| {
-    let parsed = BUILT_IN.iter().filter_map(|profile| {
-        let section = yaml::parse(profile.yaml, Path::new(profile.name)).ok()?;
-        Some((profile.name.to_owned(), Checker::default().profile(&section)))
-    });
-    parsed.collect()
-});
+/// `None` if the file has a fault. Its example is left to the tests.
+pub(crate) fn built_in_profile(name: &str, yaml: &str) -> Option<Profile> {
+    let mut checker = Checker::default();
+    let profile = checker.profile(name, &yaml::parse(yaml, Path::new(name)).ok()?);
+    checker.errors.is_empty().then_some(profile)
+}
 
 impl Checker {
-    /// The user's profile wins over a built-in one, so that a later release cannot change a meter.
     pub(super) fn profiles(&mut self, file: &FileKeys) -> Profiles {
-        let mut profiles = BUILT_IN_PROFILES.clone();
+        let mut profiles = BTreeMap::new();
         for entry in self.section(&file.profiles).into_iter().flat_map(|named| &named.0) {
-            let profile = self.profile(&entry.value);
-            if profiles.insert(entry.key.to_string(), profile).is_some() {
+            let profile = self.profile(&entry.key, &entry.value);
+            if let Some(example) = &entry.value.keys.example {
+                self.check_example(example, &profile);
+            }
+            if Profile::built_in_yaml(&entry.key).is_some() {
                 self.warn(entry.at, format_args!("your profile {:?} replaces the built-in one", entry.key));
             }
+            profiles.insert(profile.name.clone(), profile);
         }
-        profiles
+        Profiles(Arc::new(profiles))
     }
 
-    fn profile(&mut self, section: &Section<ModelKeys>) -> Model {
+    fn profile(&mut self, name: &str, section: &Section<ProfileKeys>) -> Profile {
         let keys = self.open(section);
-        let protocol = self.get(&keys.polling.protocol);
-        self.model(keys, protocol, &Model::default())
+        let protocol = self.get(&keys.settings.polling.protocol);
+        Profile {
+            name: name.to_owned(),
+            model: self.get(&keys.model).map(Arc::from),
+            evidence: self.get(&keys.evidence),
+            fit: keys.r#match.as_ref().map(|entry| self.fit(entry, protocol)),
+            settings: self.model(&keys.settings, protocol, &Model::default()),
+        }
     }
 
     /// `keys` laid over `base`.
@@ -101,7 +106,12 @@ impl Checker {
             self.get(&keys.r#type).or(settings.meter_type).filter(|it| *it != MeterType::ANY);
         settings.edition = self.get(&keys.edition).unwrap_or(settings.edition);
         settings.di_order = self.get(&keys.di_order).unwrap_or(settings.di_order);
-        settings.read = self.identifiers(keys).unwrap_or(settings.read);
+        if let Some(layouts) = self.section(&keys.layouts) {
+            settings.layouts.splice(..0, self.layouts(layouts));
+        }
+        settings.write_di_order = self.get(&keys.write_di_order).unwrap_or(settings.write_di_order);
+        settings.valve_codes = self.valve_codes(keys, settings.valve_codes);
+        settings.read = self.identifiers(keys, &settings).unwrap_or(settings.read);
         settings.preamble = self.get(&keys.preamble).unwrap_or(settings.preamble);
         let layout = &mut settings.layout;
         layout.byte_order = self.get(&keys.byte_order).unwrap_or(layout.byte_order);
@@ -109,13 +119,29 @@ impl Checker {
         settings
     }
 
-    fn identifiers(&mut self, keys: &ModelKeys) -> Option<Vec<Identifier>> {
+    fn valve_codes(&mut self, keys: &ModelKeys, base: ValveCodes) -> ValveCodes {
+        let Some(codes) = self.section(&keys.valve_codes) else { return base };
+        let (open, close) =
+            (self.get(&codes.open).unwrap_or(base.open), self.get(&codes.close).unwrap_or(base.close));
+        if open == close {
+            self.reject(
+                &keys.valve_codes,
+                "would open and close with the same byte: give both `open` and `close`",
+            );
+        }
+        ValveCodes { open, close }
+    }
+
+    fn identifiers(&mut self, keys: &ModelKeys, settings: &cjt188::Settings) -> Option<Vec<Identifier>> {
         let listed = self.list(&keys.read)?;
         if items(&keys.read).is_empty() {
             self.reject(&keys.read, "lists nothing: name an identifier such as 901F, or remove it");
         }
-        if let Some(unknown) = listed.iter().find(|identifier| !identifier.is_readable()) {
-            let fix = "use 901F, 911F, 907F, 8102 to 8105, D120 to D12B or D200 to D4FF";
+        let is_own = |identifier| settings.layouts.iter().any(|own| own.identifier() == identifier);
+        if let Some(unknown) =
+            listed.iter().find(|identifier| !identifier.is_readable() && !is_own(**identifier))
+        {
+            let fix = "use 901F, 911F, 907F, 8102 to 8105, D120 to D12B or D200 to D4FF, or describe it under `layouts`";
             self.reject(&keys.read, format_args!("holds {unknown}, which has no known layout: {fix}"));
         }
         Some(listed.into_iter().collect::<indexmap::IndexSet<_>>().into_iter().collect())
@@ -139,5 +165,9 @@ impl Checker {
         self.reject(&keys.unit_position, reason);
         self.reject(&keys.preamble, reason);
         self.reject(&keys.address_prefix, reason);
+        self.reject(&keys.address_order, reason);
+        self.reject(&keys.layouts, reason);
+        self.reject(&keys.write_di_order, reason);
+        self.reject(&keys.valve_codes, reason);
     }
 }

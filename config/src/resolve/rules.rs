@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
+use meterbridge_protocol::cjt188::ByteOrder;
 use meterbridge_protocol::reading::{Alarm, Protocol};
 
 use super::checker::{Checker, items};
 use crate::file::{AlarmKeys, BitsKeys, Codes, Field, ModelKeys, Section, ValveKeys};
 use crate::yaml::Position;
 use crate::{AlarmRule, Bits, Rules, ValveRule};
+
+/// The most rules under one `names`.
+const MAX_NAMES: usize = 1000;
 
 impl Checker {
     /// The rules of `keys` added to those of `base`.
@@ -17,10 +21,21 @@ impl Checker {
         protocol: Option<Protocol>,
         base: &Arc<Rules>,
     ) -> Arc<Rules> {
-        if keys.alarms.is_none() && keys.valve_state.is_none() && keys.values.is_none() {
+        let given =
+            [keys.names.is_some(), keys.alarms.is_some(), keys.valve_state.is_some(), keys.values.is_some()];
+        if !given.contains(&true) && keys.address_order.is_none() {
             return base.clone();
         }
         let mut rules = Rules::clone(base);
+        if let Some(order) = self.get(&keys.address_order) {
+            rules.is_address_high_first = order == ByteOrder::HighFirst;
+        }
+        if items(&keys.names).len() > MAX_NAMES {
+            self.reject(&keys.names, format_args!("is past its limit of {MAX_NAMES} rules"));
+        }
+        let names =
+            items(&keys.names).iter().filter_map(|(at, section)| self.name_rule(*at, section, protocol));
+        rules.names.0.splice(..0, names.collect::<Vec<_>>());
         for (at, section) in items(&keys.alarms) {
             rules.alarms.extend(self.alarm(*at, section, protocol));
         }

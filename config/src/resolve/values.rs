@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use meterbridge_protocol::reading::{Key, Protocol, Unit, Valve};
 
-use super::checker::{Checker, place};
+use super::checker::{Checker, items, place};
 use crate::file::{Named, Section, ValueKeys};
 use crate::yaml::Position;
-use crate::{Adjustment, Adjustments, DISPLACED_SUFFIX, check_key, suggest};
+use crate::{Adjustment, Adjustments, DISPLACED_SUFFIX, Part, check_key, is_active, suggest};
 
 /// The most entries under one `values`.
 const MAX_ADJUSTMENTS: usize = 1000;
@@ -55,14 +55,15 @@ impl Checker {
                     format!("`{key}` is already adjusted on line {}, under another name", first.line);
                 self.error(entry.at, message + ": join the two");
             }
-            let adjustment = self.adjustment(keys, adjustments.0.remove(&key).unwrap_or_default());
+            let adjustment = self.adjustment(keys, protocol, adjustments.0.remove(&key).unwrap_or_default());
             let adjustment = self.with_checked_unit(place(&keys.unit, entry.at), &key, adjustment);
             adjustments.0.insert(key, adjustment);
         }
         self.check_published_keys(adjustments, &places);
+        self.check_sums(adjustments, &places);
     }
 
-    fn adjustment(&mut self, keys: &ValueKeys, base: Adjustment) -> Adjustment {
+    fn adjustment(&mut self, keys: &ValueKeys, protocol: Option<Protocol>, base: Adjustment) -> Adjustment {
         let rename = self.get(&keys.r#as);
         if rename.as_ref().is_some_and(|name| name == Valve::KEY || name.ends_with(DISPLACED_SUFFIX)) {
             let reason =
@@ -70,6 +71,7 @@ impl Checker {
             self.reject(&keys.r#as, reason);
         }
         Adjustment {
+            sum: self.parts(keys, protocol).unwrap_or(base.sum),
             rename: rename.map(Key::new).or(base.rename),
             unit: self.get(&keys.unit).or(base.unit),
             scale: self.get(&keys.scale).or(base.scale),
@@ -79,13 +81,70 @@ impl Checker {
         }
     }
 
+    fn parts(&mut self, keys: &ValueKeys, protocol: Option<Protocol>) -> Option<Vec<Part>> {
+        let (at, mut parts) = (keys.sum.as_ref()?.at, Vec::new());
+        if items(&keys.sum).is_empty() {
+            self.reject(&keys.sum, "lists nothing: name the keys to add up, or remove it");
+        }
+        for name in self.list(&keys.sum)? {
+            let part = match name.strip_suffix('*') {
+                Some(start) => {
+                    self.key(at, &format!("{start}1"), None).map(|_| Part::Numbered(start.to_owned()))
+                }
+                None => self.key(at, &name, protocol).map(Part::One),
+            };
+            if part.as_ref().is_some_and(|part| parts.iter().any(|other: &Part| other.overlaps(part))) {
+                self.reject(&keys.sum, format_args!("would count `{name}` twice: remove one"));
+            }
+            parts.extend(part);
+        }
+        Some(parts)
+    }
+
+    fn check_sums(&mut self, adjustments: &Adjustments, places: &HashMap<Key, Position>) {
+        let sums = adjustments.0.iter().filter_map(|(key, it)| Some((key, &it.sum, *places.get(key)?)));
+        for (key, parts, at) in sums {
+            let mut unit = key.fixed_unit();
+            for part in parts {
+                let name = part.example();
+                let is_sum = |(source, it): (&Key, &Adjustment)| {
+                    source != key
+                        && !it.sum.is_empty()
+                        && (*source == name || it.rename.as_ref() == Some(&name))
+                };
+                if adjustments.0.iter().any(is_sum) {
+                    self.error(
+                        at,
+                        format_args!("`{name}` is itself a sum: list its parts in that of `{key}`"),
+                    );
+                }
+                match (&unit, adjustments.unit_of_part(part)) {
+                    (Some(unit), Some(own)) if own.counterpart(unit).is_none() && !own.converts_to(unit) => {
+                        self.error(
+                            at,
+                            format_args!("`{key}` is a sum in {unit}, and its part `{name}` is in {own}"),
+                        );
+                    }
+                    (None, own) => unit = own,
+                    _ => {}
+                }
+            }
+        }
+    }
+
     /// A value that takes a standard key's name also takes its unit.
     fn with_checked_unit(&mut self, at: Position, key: &Key, mut adjustment: Adjustment) -> Adjustment {
         let own = key.fixed_unit();
+        // Makers send reactive and apparent values under the codes of active ones.
+        let may_be = |from: &Unit, to: &Unit| {
+            from.converts_to(to) || is_active(from) && from.counterpart(to).is_some()
+        };
         let named = adjustment.rename.as_ref().and_then(|name| Some((name, name.fixed_unit()?)));
         if let Some((name, fixed)) = named {
             match adjustment.unit.as_ref().or(own.as_ref()) {
-                Some(unit) if !unit.converts_to(&fixed) => {
+                Some(unit)
+                    if !unit.converts_to(&fixed) && (adjustment.unit.is_some() || !may_be(unit, &fixed)) =>
+                {
                     let message = format!("`{name}` is a key for {fixed}, and `{key}` would be in {unit}");
                     self.error(at, message + ": choose another name for `as`");
                     return adjustment;
@@ -95,7 +154,7 @@ impl Checker {
             }
         }
         match (&own, &adjustment.unit) {
-            (Some(from), Some(to)) if !from.converts_to(to) => {
+            (Some(from), Some(to)) if !may_be(from, to) => {
                 let fitting: Vec<_> =
                     Unit::known().filter(|it| from.converts_to(it)).map(|it| it.to_string()).collect();
                 let message = format!("`{key}` is in {from}, which cannot be converted to {to}");

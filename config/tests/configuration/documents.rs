@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::{env, fs};
 
-use meterbridge_config::schema;
+use meterbridge_config::{Profile, Profiles, schema};
+use meterbridge_protocol::reading::Protocol;
 use serde_json::Value;
 
 use crate::{meter, valid, with_meters};
@@ -114,4 +115,23 @@ fn the_manual_lists_every_huizhong_alarm() {
         MANUAL.split("| Alarm |").nth(1).unwrap().lines().skip(2).take_while(|row| row.starts_with('|'));
     let documented: Vec<_> = table.map(|row| row.split('`').nth(1).unwrap()).collect();
     assert_eq!(documented, meter.profile_alarms().map(|alarm| alarm.as_str()).collect::<Vec<_>>());
+}
+
+#[test]
+fn the_manual_lists_every_built_in_profile() {
+    let row = |profile: &Profile| {
+        let (name, model, evidence) =
+            (&profile.name, profile.model.as_ref().unwrap(), profile.evidence.as_ref().unwrap());
+        let fit = profile.describe_match().unwrap_or("only when named".to_owned());
+        let protocol = if profile.protocol() == Some(Protocol::MBus) { "M-Bus" } else { "CJ/T 188" };
+        format!("| [`{name}`](../config/profiles/{name}.yaml) | {model} | {protocol}: {fit} | {evidence} |\n")
+    };
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/models.md");
+    let page = fs::read_to_string(path).unwrap();
+    let listed: String = page.split_inclusive('\n').filter(|line| line.starts_with("| [`")).collect();
+    let generated: String = Profiles::default().iter().map(row).collect();
+    if env::var_os("UPDATE_MODELS").is_some() {
+        return fs::write(path, page.replace(&listed, &generated)).unwrap();
+    }
+    assert!(listed == generated, "run this test with UPDATE_MODELS=1");
 }

@@ -8,6 +8,7 @@ mod conflicts;
 mod documents;
 mod faults;
 mod lines;
+mod names;
 mod passwords;
 mod profiles;
 mod settings;

@@ -8,6 +8,7 @@ mod generate;
 mod map;
 mod meter;
 mod output;
+mod profiles;
 mod read;
 mod scan;
 mod simulate;
@@ -78,6 +79,8 @@ enum Command {
     Check(check::Args),
     /// Explain a reply or request of either protocol
     Decode(decode::Args),
+    /// List the profiles, or print one
+    Profiles(profiles::Args),
     /// Print the Modbus register map
     Map(map::Args),
     /// Write stored readings as CSV
@@ -105,6 +108,7 @@ pub(crate) fn main() -> ExitCode {
         Command::Read(args) => block_on(read::run(args, &global)),
         Command::Check(args) => check::run(args, &global),
         Command::Decode(args) => decode::run(args, &global),
+        Command::Profiles(args) => profiles::run(args, &global),
         Command::Generate(args) => generate::run(args, Cli::command()),
         Command::Map(args) => map::run(args, &global),
         Command::Export(args) => export::run(args, &global),

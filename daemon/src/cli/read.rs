@@ -36,6 +36,10 @@ pub(super) fn print(reading: &Reading) -> anyhow::Result<()> {
         output::line(format_args!("alarms: {}", output::joined(alarms)))?;
     }
     output::line("")?;
+    print_values(reading)
+}
+
+pub(super) fn print_values(reading: &Reading) -> anyhow::Result<()> {
     let rows = reading.values.iter().map(|(key, measurement)| {
         let unit = measurement.unit.as_ref().map(ToString::to_string).unwrap_or_default();
         let label = measurement.label.as_ref().map(|label| format!(" ({label})")).unwrap_or_default();

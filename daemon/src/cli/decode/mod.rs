@@ -1,14 +1,16 @@
 //! `meterbridge decode`: explains the frames that somebody pastes.
 
 mod input;
+mod profile;
 
 use std::ffi::OsString;
 
-use meterbridge_protocol::explain::{ExplainedRecord, Explanation};
+use meterbridge_protocol::explain::ExplainedRecord;
 use meterbridge_protocol::hex::Hex;
 use meterbridge_protocol::reading::{Alarm, Protocol, Reading};
 
-use super::output;
+use self::profile::Profiled;
+use super::{output, profiles, read};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -19,31 +21,35 @@ pub(super) struct Args {
     /// The frame as hex, or a file that holds it, or - for stdin [default: -]
     #[arg(value_name = "HEX | FILE | -")]
     input: Vec<OsString>,
+    /// Apply this profile, or with auto the one that fits
+    #[arg(long, value_name = "NAME")]
+    profile: Option<String>,
     /// Print the reading and its records as JSON
     #[arg(long)]
     json: bool,
 }
 
-pub(super) fn run(args: Args, _global: &super::Global) -> anyhow::Result<()> {
+pub(super) fn run(args: Args, global: &super::Global) -> anyhow::Result<()> {
     let mut faults = Vec::new();
     let mut is_first = true;
-    for explanation in Explanation::of(&input::bytes(&args.input)?) {
-        if let Some(fault) = explanation.fault {
+    let profiles = args.profile.as_ref().map(|_| profiles::available(global)).unwrap_or_default();
+    for readout in profile::explain(&input::bytes(&args.input)?, args.profile.as_deref(), &profiles)? {
+        if let Some(fault) = readout.explanation.fault {
             faults.push(fault);
         } else if args.json {
-            output::json(&explanation)?;
+            output::json(&readout)?;
         } else {
             if !std::mem::take(&mut is_first) {
                 output::line("")?;
             }
-            print(&explanation)?;
+            print(&readout)?;
         }
     }
     anyhow::ensure!(faults.is_empty(), faults.join("\nerror: "));
     Ok(())
 }
 
-fn print(explanation: &Explanation) -> anyhow::Result<()> {
+fn print(Profiled { explanation, profile }: &Profiled<'_>) -> anyhow::Result<()> {
     explanation.frames.iter().try_for_each(|frame| output::line(output::printable(&frame.summary)))?;
     explanation.notes.iter().try_for_each(|note| output::line(format_args!("Note: {note}")))?;
     if let Some(reading) =
@@ -55,6 +61,10 @@ fn print(explanation: &Explanation) -> anyhow::Result<()> {
     if !explanation.records.is_empty() {
         output::line("")?;
         output::table(["KEY", "VALUE", "UNIT", "BYTES"], explanation.records.iter().map(row))?;
+    }
+    if let Some((profile, reading)) = profile.zip(explanation.reading.as_ref()) {
+        output::line(format_args!("\nWith the profile {}:\n", output::printable(profile)))?;
+        read::print_values(reading)?;
     }
     Ok(())
 }

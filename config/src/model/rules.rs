@@ -1,0 +1,58 @@
+//! What is made of a meter's readings.
+
+use meterbridge_protocol::cjt188::Address;
+use meterbridge_protocol::reading::Reading;
+
+use super::{Adjustments, AlarmRule, Names, ValveRule};
+
+/// Meters with equal rules share one copy.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Default)]
+pub(crate) struct Rules {
+    pub(crate) names: Names,
+    pub(crate) alarms: Vec<AlarmRule>,
+    pub(crate) valve_state: Option<ValveRule>,
+    pub(crate) values: Adjustments,
+    /// The CJ/T 188 address goes on the wire as it is written.
+    pub(crate) is_address_high_first: bool,
+}
+
+impl Rules {
+    pub(crate) fn apply(&self, reading: Reading, has_valve: bool) -> Reading {
+        let mut reading = self.before_values(reading, has_valve);
+        self.values.apply(&mut reading);
+        reading
+    }
+
+    /// The reading with the keys that `values` speaks of.
+    pub(super) fn before_values(&self, mut reading: Reading, has_valve: bool) -> Reading {
+        // Whoever adjusts a value under its decoded key has taken it over, perhaps with a scale of their own.
+        let decoded = self.names.apply(&mut reading, |key| !self.values.0.contains_key(key));
+        self.alarms.iter().for_each(|rule| rule.apply(&mut reading, &decoded));
+        if has_valve {
+            ValveRule::apply(self.valve_state.as_ref(), &mut reading, &decoded);
+        }
+        if let Some(Ok(Address(mut bytes))) =
+            reading.id.as_ref().filter(|_| self.is_address_high_first).map(|id| id.parse())
+        {
+            bytes.reverse();
+            reading.id = Some(Address(bytes).to_string());
+        }
+        reading
+    }
+
+    /// These rules laid over those of a profile.
+    pub(super) fn over(&self, base: &Self) -> Self {
+        let mut values = base.values.clone();
+        for (key, own) in &self.values.0 {
+            let joined = own.clone().over(values.0.remove(key).unwrap_or_default());
+            values.0.insert(key.clone(), joined);
+        }
+        Self {
+            names: Names([self.names.0.as_slice(), &base.names.0].concat()),
+            alarms: [base.alarms.as_slice(), &self.alarms].concat(),
+            valve_state: self.valve_state.clone().or_else(|| base.valve_state.clone()),
+            values,
+            is_address_high_first: self.is_address_high_first,
+        }
+    }
+}
