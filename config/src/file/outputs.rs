@@ -37,6 +37,10 @@ keys! {
         client_id: Scalar<MqttText>,
         /// How long the connection may be silent before it is probed. Default: 30s.
         keep_alive: Scalar<Time<SECOND, { 65_535 * SECOND }>>,
+        /// The most publishes in a second. Default: as many as the broker takes.
+        max_rate: Scalar<Whole<u32, 1, 100_000>>,
+        /// The largest packet that the broker takes, such as 10000 or 64kB. Default: no limit.
+        max_packet_size: Scalar<PacketSize>,
         /// What every topic starts with. Default: meterbridge.
         prefix: Scalar<Prefix>,
         /// Whether each value has a topic of its own. Default: true.
@@ -188,6 +192,20 @@ impl Setting for MqttText {
             refuse!("it must be one line of up to 65535 bytes");
         }
         Ok(text.to_owned())
+    }
+}
+
+/// A size that one MQTT packet can have. Brokers give theirs as a bare number of bytes.
+pub(crate) struct PacketSize;
+
+impl Setting for PacketSize {
+    type Value = usize;
+
+    fn parse(text: &str) -> Result<usize, BadValue> {
+        match text.parse().ok().or_else(|| Size::parse(text).ok()?.try_into().ok()) {
+            Some(bytes @ 1_000..=268_435_456) => Ok(bytes),
+            _ => refuse!("{text:?} is not a size from 1kB to 256MiB: write it as 10000 or 64kB"),
+        }
     }
 }
 

@@ -24,6 +24,10 @@ pub struct Mqtt {
     pub client_id: Option<String>,
     /// How long the connection may be silent before it is probed.
     pub keep_alive: Duration,
+    /// The most publishes in a second.
+    pub max_rate: Option<u32>,
+    /// The largest publish, in bytes of its whole packet.
+    pub max_packet_size: Option<usize>,
     /// What every topic starts with, without a trailing slash.
     pub prefix: String,
     /// Whether `<meter>/value/<key>` is published.

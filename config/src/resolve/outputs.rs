@@ -36,6 +36,8 @@ impl Checker {
             password: self.password(&keys.secret),
             client_id: self.get(&keys.client_id),
             keep_alive: self.get(&keys.keep_alive).unwrap_or(Duration::from_secs(30)),
+            max_rate: self.get(&keys.max_rate),
+            max_packet_size: self.get(&keys.max_packet_size),
             prefix: self.get(&keys.prefix).unwrap_or_else(|| "meterbridge".to_owned()),
             publish_values: self.get(&keys.publish_values).unwrap_or(true),
             publish_readings: self.get(&keys.publish_readings).unwrap_or(true),

@@ -80,5 +80,6 @@ fn problems(status: &Status) -> Vec<String> {
     let meters = status.meters.iter().filter(|meter| is_open(&meter.bus));
     let meters = meters.filter_map(|meter| Some(format!("{}: {}", meter.name, meter.problem.as_ref()?)));
     let callers = status.callers.iter().map(|caller| format!("{caller} (last at {:.0})", caller.time));
-    store.chain(buses).chain(callers).chain(meters).collect()
+    let broker = status.broker_problem.iter().chain(&status.broker_left_out).map(|it| format!("mqtt: {it}"));
+    store.chain(broker).chain(buses).chain(callers).chain(meters).collect()
 }

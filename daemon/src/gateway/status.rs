@@ -16,6 +16,11 @@ pub(crate) struct Status {
     pub(crate) version: String,
     /// `None` when MQTT is off.
     pub(crate) broker_connected: Option<bool>,
+    /// Why the connection to the broker is down or of no use, and what to try.
+    pub(crate) broker_problem: Option<String>,
+    /// The messages that the broker does not get whole, each with the cause.
+    #[serde(default)]
+    pub(crate) broker_left_out: Vec<String>,
     pub(crate) store: Health,
     pub(crate) buses: Vec<BusStatus>,
     pub(crate) meters: Vec<MeterStatus>,
@@ -68,9 +73,12 @@ impl Status {
             let view = site.view();
             (view.config().clone(), view.buses().to_vec(), view.meters().cloned().collect::<Vec<_>>())
         };
+        let broker = site.broker();
         Self {
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            broker_connected: config.mqtt.is_some().then(|| site.broker_connected()),
+            broker_connected: config.mqtt.is_some().then_some(broker.connected),
+            broker_problem: broker.problem,
+            broker_left_out: broker.left_out,
             store: store.health(),
             callers: site.callers().list(),
             buses: buses.iter().map(|bus| BusStatus::of(bus)).collect(),

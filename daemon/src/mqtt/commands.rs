@@ -9,8 +9,10 @@ use serde_json::value::RawValue;
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 
-use super::connection::{Connection, Message, WINDOW};
+use super::message::{Kind, Message};
+use super::publisher::Publisher;
 use super::topics::Topics;
+use super::window::WINDOW;
 use crate::bus::{Action, CommandError, Commands};
 use crate::site::Site;
 
@@ -47,17 +49,14 @@ pub(super) struct Desk<'a> {
 /// The commands that were accepted and have not begun.
 pub(super) struct Orders(mpsc::Receiver<Order>);
 
-/// The results that the broker has not acknowledged.
-pub(super) struct Results {
-    queue: mpsc::Receiver<Message>,
-    sending: Vec<Message>,
-}
+/// The results that wait for the broker.
+pub(super) struct Results(mpsc::Receiver<Message>);
 
 impl<'a> Desk<'a> {
     pub(super) fn open(settings: &'a Mqtt, site: &'a Site) -> (Self, Orders, Results) {
         let (orders, accepted) = mpsc::channel(MAX_RUNNING);
         let (results, queue) = mpsc::channel(MAX_RESULTS);
-        (Self { settings, site, orders, results }, Orders(accepted), Results { queue, sending: Vec::new() })
+        (Self { settings, site, orders, results }, Orders(accepted), Results(queue))
     }
 
     /// An empty payload is no command: it is how a retained one is cleared.
@@ -112,21 +111,20 @@ impl<'a> Desk<'a> {
 
     fn answer(&self, meter: &str, echo: &Echo, outcome: Result<(), CommandError>) {
         let topic = Topics(&self.settings.prefix).result(meter);
-        if self.results.try_send(Message::passing(topic, result_json(echo, outcome))).is_err() {
+        if self.results.try_send(Message::new(Kind::Result, topic, result_json(echo, outcome))).is_err() {
             tracing::debug!(meter, "dropped the result of an MQTT command: {MAX_RESULTS} are waiting");
         }
     }
 }
 
 impl Results {
-    /// Sends results as they come. It may be cancelled: what is unacknowledged is sent again.
-    pub(super) async fn send(&mut self, connection: &Connection, until: &CancellationToken) {
+    /// Sends results as they come. After `until` it returns when the broker has them all.
+    pub(super) async fn send(mut self, publisher: &Publisher, until: &CancellationToken) {
         loop {
-            connection.deliver(self.sending.clone()).await;
-            self.sending.clear();
+            let mut results = Vec::new();
             tokio::select! {
                 biased;
-                1.. = self.queue.recv_many(&mut self.sending, usize::from(WINDOW / 4)) => {}
+                1.. = self.0.recv_many(&mut results, WINDOW / 4) => publisher.deliver(results).await,
                 () = until.cancelled() => return,
             }
         }

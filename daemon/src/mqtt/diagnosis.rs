@@ -5,84 +5,96 @@
 use std::io::{self, ErrorKind};
 
 use meterbridge_config::Mqtt;
-use rumqttc::{ConnectReturnCode, ConnectionError, StateError, TlsError, mqttbytes};
+use rumqttc::{ConnectReturnCode, mqttbytes};
 use rustls::{AlertDescription, CertificateError};
 
+/// How an attempt to connect failed.
+pub(super) enum Failure {
+    NotFound(io::Error),
+    Unreachable(io::Error),
+    NoAnswer,
+    /// The host is no name for TLS.
+    BadName,
+    Handshake(io::Error),
+    /// The broker ended the connection instead of answering.
+    HungUp(io::Error),
+    NotMqtt,
+    Refused(ConnectReturnCode),
+    /// The broker has no retained messages, no QoS 1, or neither.
+    Lacks {
+        retain: bool,
+        qos: bool,
+    },
+}
+
 /// Why an attempt to connect failed.
-pub(super) fn of_attempt(error: &ConnectionError, settings: &Mqtt, certificate_asked: bool) -> String {
-    let tls_error = io_error(error).and_then(io::Error::get_ref).and_then(|inner| inner.downcast_ref());
-    match (error, tls_error) {
-        (ConnectionError::ConnectionRefused(code), _) => refusal(*code, settings),
-        (ConnectionError::NetworkTimeout, _) => {
+pub(super) fn of_attempt(failure: &Failure, settings: &Mqtt, certificate_asked: bool) -> String {
+    let tls_error = match failure {
+        Failure::Handshake(error) | Failure::HungUp(error) => {
+            error.get_ref().and_then(|inner| inner.downcast_ref())
+        }
+        _ => None,
+    };
+    match (failure, tls_error) {
+        (Failure::Refused(code), _) => refusal(*code, settings),
+        (Failure::NoAnswer, _) => {
             "no answer: check the host and port in mqtt.url, the network and any firewall".into()
         }
-        (ConnectionError::Io(error), _) => unreachable_broker(error),
-        (ConnectionError::Tls(TlsError::DNSName(_)), _) => {
-            "the host in mqtt.url is not a name that a certificate can hold".into()
+        (Failure::NotFound(error), _) => {
+            format!("the host name is not found ({error}): check mqtt.url and the DNS settings")
         }
+        (Failure::Unreachable(error), _) if error.kind() == ErrorKind::ConnectionRefused => {
+            "connection refused: start the broker, and check that it listens on this address and port".into()
+        }
+        (Failure::Unreachable(error), _) => format!("{error}: check the network and mqtt.url"),
+        (Failure::BadName, _) => "the host in mqtt.url is not a name that a certificate can hold".into(),
+        (Failure::Lacks { retain, qos }, _) => missing_features(*retain, *qos),
         (_, Some(rustls::Error::InvalidCertificate(fault))) => broker_certificate(fault, settings),
         (_, Some(rustls::Error::AlertReceived(AlertDescription::ProtocolVersion))) => {
             "the broker offers neither TLS 1.2 nor 1.3: enable one of them there".into()
         }
         _ if certificate_asked => client_certificate(settings),
-        (_, Some(rustls::Error::InvalidMessage(_)) | None) if settings.tls.is_some() => {
+        (Failure::Handshake(_), Some(rustls::Error::InvalidMessage(_)) | None) => {
             "the port does not speak TLS: use mqtt:// in mqtt.url, or the broker's TLS port (often 8883)"
                 .into()
         }
         (_, Some(other)) => format!("TLS failed ({other}): see the broker's log"),
-        (_, None) => "the port did not answer in plain MQTT 3.1.1: if it expects TLS, use mqtts:// in \
-                      mqtt.url; else see the broker's log"
-            .into(),
+        _ if settings.tls.is_some() => {
+            "the port speaks TLS, but did not answer in MQTT 3.1.1: check the port in mqtt.url; else see the \
+             broker's log"
+                .into()
+        }
+        _ => {
+            "the port did not answer in plain MQTT 3.1.1: if it expects TLS, use mqtts:// in mqtt.url; else \
+              see the broker's log"
+                .into()
+        }
     }
 }
 
 /// Why an open connection ended.
+#[derive(Debug)]
 pub(super) enum Loss {
-    /// The broker sent a packet over the limit.
-    Oversized,
     Silent,
-    /// The broker answers pings, but not a publish.
+    /// The broker answers pings, but no publish.
     Unacknowledged,
     Closed,
     Garbled(String),
 }
 
-impl Loss {
-    pub(super) fn of(error: &ConnectionError) -> Self {
-        match error {
-            ConnectionError::MqttState(StateError::Deserialization(
-                mqttbytes::Error::PayloadSizeLimitExceeded(_),
-            )) => Self::Oversized,
-            ConnectionError::FlushTimeout
-            | ConnectionError::MqttState(StateError::AwaitPingResp | StateError::CollisionTimeout) => {
-                Self::Silent
-            }
-            ConnectionError::MqttState(StateError::ConnectionAborted) => Self::Closed,
-            _ if io_error(error).is_some() => Self::Closed,
-            _ => Self::Garbled(error.to_string()),
-        }
+impl From<mqttbytes::Error> for Loss {
+    fn from(error: mqttbytes::Error) -> Self {
+        Self::Garbled(error.to_string())
     }
 }
 
-fn io_error(error: &ConnectionError) -> Option<&io::Error> {
-    match error {
-        ConnectionError::Io(error)
-        | ConnectionError::Tls(TlsError::Io(error))
-        | ConnectionError::MqttState(
-            StateError::Io(error) | StateError::Deserialization(mqttbytes::Error::Io(error)),
-        ) => Some(error),
-        _ => None,
-    }
-}
-
-fn unreachable_broker(error: &io::Error) -> String {
-    match (error.kind(), error.raw_os_error()) {
-        (ErrorKind::ConnectionRefused, _) => {
-            "connection refused: start the broker, and check that it listens on this address and port".into()
-        }
-        (_, None) => format!("the host name is not found ({error}): check mqtt.url and the DNS settings"),
-        _ => format!("{error}: check the network and mqtt.url"),
-    }
+fn missing_features(retain: bool, qos: bool) -> String {
+    let (feature, setting) = match (retain, qos) {
+        (true, true) => ("retained messages or QoS 1", "`retain_available true` and `max_qos 1`"),
+        (true, false) => ("retained messages", "`retain_available true`"),
+        (false, _) => ("QoS 1", "`max_qos 1`"),
+    };
+    format!("the broker does not allow {feature}, which the gateway needs: in mosquitto, set {setting}")
 }
 
 /// Mosquitto answers a wrong password with `NotAuthorized`, so the two codes mean the same.

@@ -2,32 +2,40 @@
 
 use std::collections::HashMap;
 
-use super::connection::{Connection, Message};
+use jiff::Timestamp;
+
+use super::home_assistant::Removal;
 use super::retained::RetainedTopics;
 use crate::store::Store;
 
 /// The entry that holds the status topic. No meter's name has a slash.
 const STATUS: &str = "/status";
-/// How many connections in a row may end during a clearing before clearing is given up.
-const MAX_CLEARING_ATTEMPTS: u32 = 5;
+/// What the entry of a removal starts with. Its discovery topic follows.
+const REMOVAL: &str = "/removal/";
 
 pub(super) struct Ledger {
     store: Store,
     status_topic: Option<String>,
+    /// By identity, so that an entry follows a renamed meter.
     meters: HashMap<String, RetainedTopics>,
-    clearing_attempts: u32,
+    /// By discovery topic: the entities that Home Assistant may not know to be gone.
+    removals: HashMap<String, Removal>,
 }
 
 impl Ledger {
     /// An entry that cannot be read is passed over: the worst that follows is a topic left uncleared.
     pub(super) async fn load(store: Store) -> Self {
         let entries = store.published().await;
-        let mut ledger = Self { store, status_topic: None, meters: HashMap::new(), clearing_attempts: 0 };
+        let mut ledger = Self { store, status_topic: None, meters: HashMap::new(), removals: HashMap::new() };
         for (name, text) in entries {
             if name == STATUS {
                 ledger.status_topic = Some(text);
-            } else if let Ok(retained) = serde_json::from_str(&text) {
-                ledger.meters.insert(name, retained);
+            } else if let Some(topic) = name.strip_prefix(REMOVAL) {
+                ledger
+                    .removals
+                    .extend(serde_json::from_str(&text).map(|removal| (topic.to_owned(), removal)));
+            } else if let Ok(retained) = serde_json::from_str::<RetainedTopics>(&text) {
+                ledger.meters.insert(name.clone(), retained.or_named(name));
             }
         }
         ledger
@@ -42,42 +50,40 @@ impl Ledger {
         self.store.set_published(vec![(STATUS.into(), Some(topic))]).await;
     }
 
-    pub(super) fn meters(&self) -> impl Iterator<Item = &str> {
-        self.meters.keys().map(String::as_str)
+    pub(super) fn meters(&self) -> impl Iterator<Item = (&str, &RetainedTopics)> {
+        self.meters.iter().map(|(identity, retained)| (identity.as_str(), retained))
     }
 
-    pub(super) fn retained(&self, meter: &str) -> Option<&RetainedTopics> {
-        self.meters.get(meter)
+    pub(super) fn retained(&self, identity: &str) -> Option<&RetainedTopics> {
+        self.meters.get(identity)
     }
 
-    /// Some brokers hang up on a forbidden topic, as the old prefix may be by now. Insisting would
-    /// keep every new value from them.
-    pub(super) async fn clear(&mut self, connection: &Connection, messages: Vec<Message>) {
-        let Some(first) = messages.first() else { return };
-        self.clearing_attempts = self.clearing_attempts.saturating_add(1);
-        if self.clearing_attempts <= MAX_CLEARING_ATTEMPTS {
-            connection.deliver(messages).await;
-            self.clearing_attempts = 0;
-        } else if self.clearing_attempts == MAX_CLEARING_ATTEMPTS + 1 {
-            tracing::warn!(
-                "the MQTT connection keeps ending while {} is being cleared, so old retained topics are \
-                 left on the broker until you clear them",
-                first.topic
-            );
+    pub(super) fn removals(&self) -> impl Iterator<Item = (&str, &Removal)> {
+        self.removals.iter().map(|(topic, removal)| (topic.as_str(), removal))
+    }
+
+    pub(super) async fn forget_removals(&mut self, is_done: impl Fn(&Removal) -> bool) {
+        let done = self.removals.extract_if(|_, removal| is_done(removal));
+        let entries: Vec<_> = done.map(|(topic, _)| (format!("{REMOVAL}{topic}"), None)).collect();
+        if !entries.is_empty() {
+            self.store.set_published(entries).await;
         }
     }
 
     /// Replaces what is noted of meters, or with `None` forgets them, and returns when that is on disk.
     pub(super) async fn write(&mut self, changes: Vec<(String, Option<RetainedTopics>)>) {
-        let as_text = |retained| serde_json::to_string(retained).ok();
-        let entries = changes.iter().map(|(meter, next)| (meter.clone(), next.as_ref().and_then(as_text)));
-        let written = self.store.set_published(entries.collect());
-        for (meter, next) in changes {
-            match next {
-                Some(retained) => self.meters.insert(meter, retained),
-                None => self.meters.remove(&meter),
-            };
+        let mut entries = Vec::new();
+        for (identity, next) in changes {
+            let before = self.meters.remove(&identity);
+            let [was, is] =
+                [&before, &next].map(|retained| retained.as_ref().and_then(|it| it.device.as_ref()));
+            for topic in Removal::record(&mut self.removals, was, is, Timestamp::now()) {
+                let text = self.removals.get(&topic).and_then(|removal| serde_json::to_string(removal).ok());
+                entries.push((format!("{REMOVAL}{topic}"), text));
+            }
+            entries.push((identity.clone(), next.as_ref().and_then(|next| serde_json::to_string(next).ok())));
+            self.meters.extend(next.map(|next| (identity, next)));
         }
-        written.await;
+        self.store.set_published(entries).await;
     }
 }

@@ -9,27 +9,40 @@ mod diagnosis;
 mod dial;
 mod home_assistant;
 mod ledger;
+mod message;
 mod mirror;
+mod omissions;
 mod outbox;
+mod pace;
+mod packets;
+mod publisher;
 mod recovery;
 mod retained;
 mod session;
 mod tls;
 mod topics;
+mod window;
 
-use std::time::Duration;
+use std::future::pending;
+use std::time::{Duration, Instant};
 
 use meterbridge_config::Mqtt;
+use tokio::sync::Notify;
 use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use self::commands::{Desk, Results};
 use self::ledger::Ledger;
-use self::recovery::{Recovery, Subscribing};
+use self::message::{Kind, Message};
+use self::mirror::Mirror;
+use self::publisher::Publisher;
+use self::recovery::Recovery;
 use self::session::Session;
+use self::topics::OFFLINE;
 pub(crate) use self::topics::Topics;
+use self::window::Window;
 use crate::bus::Commands;
-use crate::site::Site;
+use crate::site::{BrokerState, Site};
 use crate::store::Store;
 
 /// How long a stop waits for the broker. After that the socket is closed, and the will says `offline`.
@@ -41,9 +54,13 @@ struct Output<'a> {
     site: &'a Site,
     store: &'a Store,
     desk: Desk<'a>,
+    publisher: Publisher,
+    home_assistant_started: Notify,
     stop: &'a CancellationToken,
     /// Follows `stop`, once every command has its result.
     answered: CancellationToken,
+    /// Follows that, once the broker has everything.
+    finished: CancellationToken,
 }
 
 /// Keeps the broker up to date until `stop`, through any outage.
@@ -55,46 +72,75 @@ pub(crate) async fn serve(
     stop: CancellationToken,
 ) {
     let (desk, orders, results) = Desk::open(&settings, &site);
-    let answered = CancellationToken::new();
-    let output = Output { settings: &settings, site: &site, store: &store, desk, stop: &stop, answered };
+    let output = Output {
+        settings: &settings,
+        site: &site,
+        store: &store,
+        desk,
+        publisher: Publisher::new(&settings, site.clone()),
+        home_assistant_started: Notify::new(),
+        stop: &stop,
+        answered: CancellationToken::new(),
+        finished: CancellationToken::new(),
+    };
     let obey = async {
         output.desk.work(orders, &commands, &stop).await;
         output.answered.cancel();
         sleep(FAREWELL).await;
     };
     tokio::select! {
-        () = output.stay_connected(results) => {}
+        () = output.stay_connected() => {}
+        () = output.publish(results) => {}
         () = obey => tracing::warn!("stopping without the MQTT broker's acknowledgement"),
     }
-    site.set_broker_connected(false);
+    site.update_broker(|broker| *broker = BrokerState::default());
 }
 
 impl Output<'_> {
-    async fn stay_connected(&self, mut results: Results) {
+    /// Never returns: the connection ends the output.
+    async fn publish(&self, results: Results) {
+        let Self { settings, site, store, publisher, stop, .. } = self;
+        let mirror = async {
+            let ledger = Ledger::load(Store::clone(store)).await;
+            Mirror::new(settings, site, publisher, ledger).run(&self.home_assistant_started).await;
+        };
+        tokio::join!(
+            stop.run_until_cancelled(mirror),
+            outbox::drain(settings, store, publisher, stop),
+            results.send(publisher, &self.answered),
+        );
+        publisher.deliver([self.status(OFFLINE)]).await;
+        self.finished.cancel();
+        pending().await
+    }
+
+    async fn stay_connected(&self) {
         let client_id = self
             .settings
             .client_id
             .clone()
             .unwrap_or_else(|| format!("meterbridge-{}", self.store.gateway_id()));
-        let mut recovery = Recovery::new(self.settings, &client_id);
-        let mut ledger = Ledger::load(self.store.clone()).await;
+        let mut recovery = Recovery::new(self.settings, &client_id, self.site.clone());
         loop {
-            let keep_session = recovery.subscribing() != Subscribing::Afresh;
-            match self.stop.run_until_cancelled(dial::dial(self.settings, &client_id, keep_session)).await {
+            match self.stop.run_until_cancelled(dial::dial(self.settings, &client_id)).await {
                 None => return,
-                Some(Err(cause)) => recovery.failed(&cause),
-                Some(Ok((connection, pump))) => {
-                    self.site.set_broker_connected(true);
-                    let session = Session::new(self, connection);
-                    let end = session.run(pump, &mut recovery, &mut ledger, &mut results).await;
-                    self.site.set_broker_connected(false);
-                    match end {
-                        Err(loss) if !self.stop.is_cancelled() => recovery.lost(loss),
-                        _ => return,
-                    }
+                Some(Err(cause)) => {
+                    self.publisher.with(Window::forget_refusals);
+                    recovery.failed(&cause);
+                }
+                Some(Ok(connection)) => {
+                    let end = Session::new(self).run(connection, &mut recovery).await;
+                    self.publisher.connected.send_replace(false);
+                    let Some(loss) = end.err().filter(|_| !self.stop.is_cancelled()) else { return };
+                    let finding = self.publisher.with(|window| window.close(&loss, Instant::now()));
+                    recovery.lost(loss, finding);
                 }
             }
             self.stop.run_until_cancelled(sleep(recovery.next_pause())).await;
         }
+    }
+
+    fn status(&self, payload: &str) -> Message {
+        Message::new(Kind::Status, Topics(&self.settings.prefix).status(), payload)
     }
 }

@@ -1,11 +1,12 @@
-//! What follows a failure: what is logged, how long to wait, and how to connect next.
+//! What follows a failure: what the log and `status` say, and how long to wait.
 
 use std::time::Duration;
 
 use meterbridge_config::Mqtt;
 
 use super::diagnosis::Loss;
-use super::dial::MAX_INCOMING;
+use super::window::Finding;
+use crate::site::Site;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);
@@ -15,19 +16,8 @@ pub(super) const STEADY: Duration = Duration::from_secs(30);
 /// So many brief connections in a row are no coincidence.
 const FLAPPING: u32 = 3;
 
-/// How a connection comes by its subscriptions.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Subscribing {
-    /// A clean session, so that no command is obeyed long after it was sent.
-    Afresh,
-    /// A kept session at QoS 0. A broker sends retained messages only in answer to a subscribe, so
-    /// resuming the session gets the subscriptions without the oversized message.
-    Resuming,
-    /// The last resort, for a broker that keeps no session: readings matter more than commands.
-    OnlyIfResumed,
-}
-
 pub(super) struct Recovery {
+    site: Site,
     broker: String,
     client_id: String,
     prefix: String,
@@ -37,15 +27,16 @@ pub(super) struct Recovery {
     pause: Duration,
     /// Connections in a row that ended before they were steady.
     brief: u32,
-    /// Connections in a row that an oversized packet ended.
-    oversized: u32,
+    /// What the end of the last connection showed, if there was one.
+    finding: Option<Finding>,
 }
 
 impl Recovery {
-    pub(super) fn new(settings: &Mqtt, client_id: &str) -> Self {
+    pub(super) fn new(settings: &Mqtt, client_id: &str, site: Site) -> Self {
         let Mqtt { host, port, .. } = settings;
         let broker = if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") };
         Self {
+            site,
             broker,
             client_id: client_id.into(),
             prefix: settings.prefix.clone(),
@@ -53,46 +44,52 @@ impl Recovery {
             problem: None,
             pause: FIRST_PAUSE,
             brief: 0,
-            oversized: 0,
+            finding: None,
         }
     }
 
-    pub(super) fn subscribing(&self) -> Subscribing {
-        match self.oversized {
-            0 => Subscribing::Afresh,
-            1..=3 => Subscribing::Resuming,
-            _ => Subscribing::OnlyIfResumed,
-        }
+    pub(super) fn has_left_a_will(&self) -> bool {
+        self.finding.is_some()
     }
 
     /// While connections keep breaking, a new one is news only once it is [`steady`](Self::steady).
     pub(super) fn connected(&self) {
-        if self.brief < FLAPPING {
+        let is_flapping = self.brief >= FLAPPING;
+        if !is_flapping && self.finding != Some(Finding::Suspect) {
             tracing::info!("connected to the MQTT broker {}", self.broker);
         }
+        self.show(true, self.problem.clone().filter(|_| is_flapping));
     }
 
-    pub(super) fn steady(&mut self) {
+    pub(super) fn steady(&mut self, is_heard: bool) {
         if self.brief >= FLAPPING {
             tracing::info!("connected to the MQTT broker {} again, steadily", self.broker);
         }
-        (self.problem, self.brief, self.oversized) = (None, 0, 0);
+        (self.problem, self.brief) = (None, 0);
+        let unheard = (!is_heard).then(|| {
+            format!(
+                "the MQTT broker does not pass on {0}/status, so it may be dropping readings too: let this \
+                 user read and write {0}/#",
+                self.prefix
+            )
+        });
+        self.show(true, unheard.inspect(|problem| tracing::warn!("{problem}")));
     }
 
     pub(super) fn failed(&mut self, cause: &str) {
-        (self.brief, self.oversized) = (0, 0);
+        self.brief = 0;
         self.report(format!("cannot connect to the MQTT broker {}: {cause}", self.broker));
     }
 
-    pub(super) fn lost(&mut self, loss: Loss) {
-        self.brief = self.brief.saturating_add(1);
-        self.oversized = if matches!(loss, Loss::Oversized) { self.oversized.saturating_add(1) } else { 0 };
+    /// The search for a message that the broker hangs up on is no flapping, and goes on at once.
+    pub(super) fn lost(&mut self, loss: Loss, finding: Finding) {
+        self.finding = Some(finding);
+        match finding {
+            Finding::Nothing => self.brief = self.brief.saturating_add(1),
+            Finding::Suspect => self.pause = FIRST_PAUSE,
+            Finding::Culprit => (self.brief, self.pause) = (0, FIRST_PAUSE),
+        }
         let cause = match loss {
-            Loss::Oversized => format!(
-                "it sent a message of more than {} KiB on a command or status topic; if that message is \
-                 retained, clear it",
-                MAX_INCOMING / 1024
-            ),
             Loss::Silent => "it has gone silent; check the network".into(),
             Loss::Unacknowledged => {
                 "it does not acknowledge messages; see its log for a full disk or an access rule".into()
@@ -105,8 +102,7 @@ impl Recovery {
             ),
             Loss::Closed => format!(
                 "it keeps closing the connection. Most likely another client has the same id {:?}, as after \
-                 copying a state folder: give each its own mqtt.client_id. Else see the broker's log for a \
-                 size limit or an access rule",
+                 copying a state folder: give each its own mqtt.client_id. Else see the broker's log",
                 self.client_id
             ),
             Loss::Garbled(error) => format!("it broke the protocol ({error})"),
@@ -126,5 +122,10 @@ impl Recovery {
             tracing::warn!("{problem}");
             (self.problem, self.pause) = (Some(problem), FIRST_PAUSE);
         }
+        self.show(false, self.problem.clone());
+    }
+
+    fn show(&self, connected: bool, problem: Option<String>) {
+        self.site.update_broker(|broker| (broker.connected, broker.problem) = (connected, problem));
     }
 }

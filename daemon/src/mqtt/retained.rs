@@ -4,8 +4,8 @@ use meterbridge_config::Mqtt;
 use meterbridge_protocol::reading::Key;
 use serde::{Deserialize, Serialize};
 
-use super::connection::Message;
-use super::home_assistant::Device;
+use super::home_assistant::{Device, Setting};
+use super::message::Message;
 use super::topics::Topics;
 use crate::site::{MeterState, Quality};
 
@@ -13,7 +13,12 @@ use crate::site::{MeterState, Quality};
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct RetainedTopics {
     prefix: String,
+    /// The meter's name in the topics.
+    #[serde(default)]
+    pub(super) name: String,
     has_state: bool,
+    #[serde(default)]
+    has_valve: bool,
     value_keys: Vec<Key>,
     /// While the meter is unavailable, the `seq` of its last reading, or 0. A restart forgets the
     /// failed polls, and this keeps it from bringing a dead meter back online.
@@ -34,31 +39,52 @@ impl RetainedTopics {
         let device = before.and_then(|before| before.device.as_ref());
         Self {
             prefix: settings.prefix.clone(),
+            name: meter.name().to_string(),
             has_state: reading.is_some(),
+            has_valve: meter.config.valve,
             value_keys: values.map(|values| values.keys().cloned().collect()).unwrap_or_default(),
             offline_after: offline.then_some(seq),
             device: settings.home_assistant.then(|| Device::of(meter, settings, device)),
         }
     }
 
+    /// An entry without a name is of a meter that was never renamed.
+    pub(super) fn or_named(self, identity: String) -> Self {
+        if self.name.is_empty() { Self { name: identity, ..self } } else { self }
+    }
+
     pub(super) fn is_online(&self) -> bool {
         self.offline_after.is_none()
     }
 
-    /// The messages that remove whatever `next` no longer has. The device goes first, so that Home
-    /// Assistant does not see its topics being emptied.
-    pub(super) fn retreat(&self, meter: &str, next: Option<&Self>) -> Vec<Message> {
-        let next_device = next.and_then(|next| next.device.as_ref());
-        let device = self.device.as_ref().and_then(|device| device.retreat(meter, &self.prefix, next_device));
-        let staying = next.map(|next| next.topics(meter)).unwrap_or_default();
-        let gone = self.topics(meter).into_iter().filter(|topic| !staying.contains(topic));
+    pub(super) fn announcement(&self, settings: &Mqtt) -> Option<Message> {
+        Some(self.device.as_ref()?.announcement(self.setting(settings)))
+    }
+
+    pub(super) fn is_announced_like(&self, other: &Self) -> bool {
+        (&self.name, &self.device) == (&other.name, &other.device)
+    }
+
+    /// What must reach the broker before the topics of `next` do. The device goes first, so that Home
+    /// Assistant neither sees its topics being emptied nor reads a new state by old rules.
+    pub(super) fn retreat(&self, next: Option<&Self>, settings: &Mqtt) -> Vec<Message> {
+        let device = self.device.as_ref().filter(|_| !next.is_some_and(|next| self.is_announced_like(next)));
+        let next_device = next.and_then(|next| Some((next.device.as_ref()?, next.setting(settings))));
+        let device = device.and_then(|device| device.retreat(self.setting(settings), next_device));
+        let staying = next.map(Self::topics).unwrap_or_default();
+        let gone = self.topics().into_iter().filter(|topic| !staying.contains(topic));
         device.into_iter().chain(gone.map(Message::clearing)).collect()
     }
 
-    fn topics(&self, meter: &str) -> Vec<String> {
-        let topics = Topics(&self.prefix);
+    fn setting(&self, settings: &Mqtt) -> Setting<'_> {
+        Setting { meter: &self.name, topics: Topics(&self.prefix), max_size: settings.max_packet_size }
+    }
+
+    fn topics(&self) -> Vec<String> {
+        let (topics, meter) = (Topics(&self.prefix), &self.name);
         let mut all = vec![topics.availability(meter)];
         all.extend(self.has_state.then(|| topics.state(meter)));
+        all.extend(self.has_valve.then(|| topics.valve(meter)));
         all.extend(self.value_keys.iter().map(|key| topics.value(meter, key)));
         all
     }

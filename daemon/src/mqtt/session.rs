@@ -1,78 +1,64 @@
-//! The life of one connection: subscribe, say `online`, publish, say `offline`.
+//! The life of one connection: subscribe, say `online`, and listen.
 
-use std::future::pending;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use rumqttc::{Packet, Publish, QoS, SubAck, SubscribeReasonCode};
+use rumqttc::{Packet, Publish, SubAck, SubscribeReasonCode};
 use tokio::sync::Notify;
 use tokio::time::sleep;
 
-use super::commands::Results;
-use super::connection::{Connection, Message, Pump};
+use super::connection::Connection;
 use super::diagnosis::Loss;
-use super::ledger::Ledger;
-use super::mirror::Mirror;
-use super::recovery::{Recovery, STEADY, Subscribing};
-use super::topics::{OFFLINE, ONLINE, Topics};
-use super::{Output, home_assistant, outbox};
+use super::recovery::{Recovery, STEADY};
+use super::topics::{ONLINE, Topics};
+use super::{Output, home_assistant};
 
 /// The least time between two corrections of `status`.
 const CORRECTION_PAUSE: Duration = Duration::from_secs(1);
 
 pub(super) struct Session<'a> {
     output: &'a Output<'a>,
-    connection: Connection,
     status_topic: String,
     /// Where Home Assistant says that it has started, if discovery is on.
     birth_topic: Option<String>,
-    home_assistant_started: Notify,
     status_overwritten: Notify,
     /// Whether the gateway's own `online` has come back from the broker.
     status_echoed: AtomicBool,
 }
 
 impl<'a> Session<'a> {
-    pub(super) fn new(output: &'a Output<'a>, connection: Connection) -> Self {
+    pub(super) fn new(output: &'a Output<'a>) -> Self {
         let settings = output.settings;
         Self {
             output,
-            connection,
             status_topic: Topics(&settings.prefix).status(),
             birth_topic: settings.home_assistant.then(|| home_assistant::birth_topic(settings)),
-            home_assistant_started: Notify::new(),
             status_overwritten: Notify::new(),
             status_echoed: AtomicBool::new(false),
         }
     }
 
     /// Returns `Ok` after a clean stop.
-    pub(super) async fn run(
-        &self,
-        pump: Pump,
-        recovery: &mut Recovery,
-        ledger: &mut Ledger,
-        results: &mut Results,
-    ) -> Result<(), Loss> {
+    pub(super) async fn run(&self, mut connection: Connection, recovery: &mut Recovery) -> Result<(), Loss> {
+        let Output { publisher, stop, finished, .. } = self.output;
         recovery.connected();
-        match (recovery.subscribing(), pump.resumed) {
-            (Subscribing::Afresh, _) => self.connection.subscribe(&self.filters(), QoS::AtLeastOnce),
-            (_, true) => {}
-            (Subscribing::Resuming, false) => self.connection.subscribe(&self.filters(), QoS::AtMostOnce),
-            (Subscribing::OnlyIfResumed, false) => tracing::warn!(
-                "MQTT commands go unheard until the oversized message is cleared and the gateway reconnects"
-            ),
-        }
+        connection.subscribe(self.filters())?;
+        publisher.with(|window| window.open(self.output.status(ONLINE), Instant::now()));
+        publisher.connected.send_replace(true);
+        let defence = self.defend_status(recovery.has_left_a_will());
+        let watch = async { tokio::join!(defence, self.settle(recovery)) };
         let beside = async {
-            tokio::join!(self.publish(ledger, results), self.settle(recovery));
-            pending().await
+            stop.run_until_cancelled(watch).await;
+            finished.cancelled().await;
         };
         let end = tokio::select! {
-            end = pump.run(&self.connection, |packet| self.receive(packet)) => end,
-            end = beside => end,
+            loss = connection.run(publisher, |packet| self.receive(packet)) => Err(loss),
+            () = beside => Ok(()),
         };
         recovery.was_heard |= self.status_echoed.load(Ordering::Relaxed);
-        end
+        end?;
+        connection.disconnect().await;
+        Ok(())
     }
 
     fn filters(&self) -> Vec<String> {
@@ -80,51 +66,29 @@ impl<'a> Session<'a> {
         [commands, self.status_topic.clone()].into_iter().chain(self.birth_topic.clone()).collect()
     }
 
-    async fn publish(&self, ledger: &mut Ledger, results: &mut Results) {
-        let Output { settings, site, store, stop, answered, .. } = self.output;
-        self.connection.publish(self.status(ONLINE)).await;
-        let mirror = Mirror::new(settings, site, &self.connection, ledger);
-        tokio::join!(
-            stop.run_until_cancelled(mirror.run(&self.home_assistant_started)),
-            stop.run_until_cancelled(self.defend_status()),
-            outbox::drain(settings, store, &self.connection, stop),
-            results.send(&self.connection, answered),
-        );
-        self.connection.deliver([self.status(OFFLINE)]).await;
-        self.connection.disconnect();
-    }
-
-    /// A cluster may publish the will of the last connection after this one has said `online`.
-    async fn defend_status(&self) {
-        self.status_overwritten.notified().await;
-        tracing::warn!(
-            "something else wrote to {}, so it is set to online again; if that is another gateway, give each \
-             its own mqtt.prefix",
-            self.status_topic
-        );
+    /// Our own will is no cause for a warning. A cluster may publish that of the last connection late,
+    /// and a broker that shuts down sends that of this one, but then acknowledges nothing more.
+    async fn defend_status(&self, will_may_follow: bool) {
+        let mut corrections = 0_u64;
         loop {
-            self.connection.publish(self.status(ONLINE)).await;
-            sleep(CORRECTION_PAUSE).await;
             self.status_overwritten.notified().await;
+            self.output.publisher.deliver([self.output.status(ONLINE)]).await;
+            if corrections == u64::from(will_may_follow) {
+                tracing::warn!(
+                    "something else wrote to {}, so it is set to online again; if that is another gateway, \
+                     give each its own mqtt.prefix",
+                    self.status_topic
+                );
+            }
+            corrections += 1;
+            sleep(CORRECTION_PAUSE).await;
         }
     }
 
     /// In MQTT 3.1.1 a broker may acknowledge a forbidden publish and drop it. Only silence shows that.
     async fn settle(&self, recovery: &mut Recovery) {
         sleep(STEADY).await;
-        recovery.steady();
-        if !self.status_echoed.load(Ordering::Relaxed) {
-            tracing::warn!(
-                "the MQTT broker does not pass on {}, so it may be dropping readings too: let this user read \
-                 and write {}/#",
-                self.status_topic,
-                self.output.settings.prefix
-            );
-        }
-    }
-
-    fn status(&self, payload: &str) -> Message {
-        Message::retained(self.status_topic.clone(), payload)
+        recovery.steady(self.status_echoed.load(Ordering::Relaxed));
     }
 
     fn receive(&self, packet: Packet) {
@@ -147,7 +111,7 @@ impl<'a> Session<'a> {
         } else if let Some(meter) = Topics(&self.output.settings.prefix).commanded_meter(topic) {
             self.output.desk.receive(meter, payload);
         } else if online && Some(topic) == self.birth_topic.as_ref() {
-            self.home_assistant_started.notify_one();
+            self.output.home_assistant_started.notify_one();
         }
     }
 

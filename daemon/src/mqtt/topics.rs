@@ -6,7 +6,7 @@ pub(super) const ONLINE: &str = "online";
 pub(super) const OFFLINE: &str = "offline";
 
 /// The topics under a prefix.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Topics<'a>(pub(crate) &'a str);
 
 impl Topics<'_> {
@@ -20,6 +20,10 @@ impl Topics<'_> {
 
     pub(crate) fn state(self, meter: &str) -> String {
         self.of_meter(meter, "state")
+    }
+
+    pub(super) fn valve(self, meter: &str) -> String {
+        self.of_meter(meter, "valve")
     }
 
     pub(crate) fn value(self, meter: &str, key: &Key) -> String {

@@ -1,6 +1,7 @@
 //! One byte stream over a serial port, a serial server or a terminal that dials in, which can be
 //! lost and opened again.
 
+mod addresses;
 mod serial;
 mod tcp;
 mod terminal;
@@ -17,6 +18,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_serial::{SerialPort, SerialStream};
 
+pub(crate) use addresses::first_to_answer;
 pub(crate) use terminal::Listeners;
 use terminal::{Call, Subscription};
 

@@ -4,7 +4,9 @@ use std::io;
 use std::time::Duration;
 
 use socket2::{SockRef, TcpKeepalive};
-use tokio::net::TcpStream;
+use tokio::net::{TcpStream, lookup_host};
+
+use super::first_to_answer;
 
 /// Short enough that polling resumes within 5 s of a server's return.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
@@ -13,10 +15,11 @@ const DEAD_AFTER: Duration = Duration::from_secs(20);
 
 /// The error is a sentence with a next step.
 pub(super) async fn connect(host: &str, port: u16) -> Result<TcpStream, String> {
-    let attempt = tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect((host, port))).await;
+    let call = async { first_to_answer(&lookup_host((host, port)).await?.collect::<Vec<_>>()).await };
+    let attempt = tokio::time::timeout(CONNECT_TIMEOUT, call).await;
     let stream = attempt
         .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
-        .and_then(|stream| tune(stream, DEAD_AFTER));
+        .and_then(|(stream, _)| tune(stream, DEAD_AFTER));
     stream.map_err(|error| {
         format!(
             "cannot connect to the serial server {host} on port {port}: {error}. Check its address, that it is \

@@ -1,5 +1,6 @@
 //! What the daemon knows now. Buses and the store write it; the outputs read snapshots of it.
 
+mod broker;
 mod bus;
 mod callers;
 mod discovered;
@@ -8,15 +9,17 @@ mod meter;
 mod roster;
 mod stamped;
 mod trace;
+mod valve;
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use indexmap::IndexMap;
 use meterbridge_config::{Config, MeterName, Slot};
+use meterbridge_protocol::reading::Valve;
 use tokio::sync::watch;
 
+pub(crate) use broker::BrokerState;
 pub(crate) use bus::{BusFigures, BusState, ReplyTimes};
 pub(crate) use callers::{Caller, Callers, Refusal};
 pub(crate) use discovered::polled_meters;
@@ -24,6 +27,7 @@ pub(crate) use meter::{MeterState, Quality};
 pub(crate) use roster::{EnrolError, Placement, Roster, SlotOrigin};
 pub(crate) use stamped::StampedReading;
 pub(crate) use trace::TraceLine;
+pub(crate) use valve::{ValveActivity, ValveOutcome};
 
 /// Counts changes, so that a reader can ask for what it has not seen. The default is before any.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,7 +40,7 @@ pub(crate) struct Site(Arc<Shared>);
 struct Shared {
     view: RwLock<View>,
     changes: watch::Sender<Revision>,
-    broker_connected: AtomicBool,
+    broker: watch::Sender<BrokerState>,
     callers: Callers,
 }
 
@@ -45,6 +49,8 @@ pub(crate) struct View {
     config: Arc<Config>,
     meters: IndexMap<MeterName, (Revision, Arc<MeterState>)>,
     slots: HashMap<Slot, usize>,
+    /// Of the meters whose valve has had a command since the start.
+    valves: HashMap<MeterName, ValveActivity>,
     buses: Vec<Arc<BusState>>,
     revision: Revision,
     roster_revision: Revision,
@@ -56,6 +62,7 @@ impl Site {
             config,
             meters: IndexMap::new(),
             slots: HashMap::new(),
+            valves: HashMap::new(),
             buses: Vec::new(),
             revision: Revision::default(),
             roster_revision: Revision::default(),
@@ -63,7 +70,7 @@ impl Site {
         Self(Arc::new(Shared {
             view: RwLock::new(view),
             changes: watch::Sender::default(),
-            broker_connected: AtomicBool::new(false),
+            broker: watch::Sender::default(),
             callers: Callers::default(),
         }))
     }
@@ -92,6 +99,8 @@ impl Site {
             meters.iter().enumerate().filter_map(|(index, meter)| Some((meter.slot?, index))).collect();
         view.meters =
             meters.into_iter().map(|meter| (meter.name().clone(), (revision, Arc::new(meter)))).collect();
+        let View { valves, meters, .. } = &mut *view;
+        valves.retain(|name, _| meters.contains_key(name));
         drop(view);
         self.0.changes.send_replace(revision);
     }
@@ -108,6 +117,24 @@ impl Site {
         self.0.changes.send_replace(revision);
     }
 
+    /// Notes what has become of a command for a meter's valve. Returns what was noted before.
+    #[expect(dead_code, reason = "the buses do not report their valve commands yet")]
+    pub(crate) fn note_valve(
+        &self,
+        name: &MeterName,
+        asked: Valve,
+        outcome: ValveOutcome,
+    ) -> Option<ValveActivity> {
+        let mut view = self.advance();
+        let revision = view.revision;
+        view.meters.get_mut(name)?.0 = revision;
+        let activity = ValveActivity::after(view.valves.get(name), asked, outcome);
+        let before = view.valves.insert(name.clone(), activity);
+        drop(view);
+        self.0.changes.send_replace(revision);
+        before
+    }
+
     pub(crate) fn set_buses(&self, buses: Vec<Arc<BusState>>) {
         self.advance().buses = buses;
     }
@@ -116,12 +143,18 @@ impl Site {
         &self.0.callers
     }
 
-    pub(crate) fn broker_connected(&self) -> bool {
-        self.0.broker_connected.load(Ordering::Relaxed)
+    pub(crate) fn broker(&self) -> BrokerState {
+        self.0.broker.borrow().clone()
     }
 
-    pub(crate) fn set_broker_connected(&self, connected: bool) {
-        if self.0.broker_connected.swap(connected, Ordering::Relaxed) != connected {
+    pub(crate) fn broker_connected(&self) -> bool {
+        self.0.broker.borrow().connected
+    }
+
+    pub(crate) fn update_broker(&self, change: impl FnOnce(&mut BrokerState)) {
+        let was_connected = self.broker_connected();
+        self.0.broker.send_modify(change);
+        if self.broker_connected() != was_connected {
             self.0.changes.send_modify(|_| {});
         }
     }
@@ -161,6 +194,10 @@ impl View {
 
     pub(crate) fn meter(&self, name: &str) -> Option<&Arc<MeterState>> {
         self.meters.get(name).map(|(_, meter)| meter)
+    }
+
+    pub(crate) fn valve(&self, name: &MeterName) -> Option<&ValveActivity> {
+        self.valves.get(name)
     }
 
     pub(crate) fn in_slot(&self, slot: Slot) -> Option<&Arc<MeterState>> {

@@ -21,6 +21,9 @@ pub(super) struct Dials {
     running: SignedDuration,
     flowing: SignedDuration,
     pub(super) valve: Option<ValveSetup>,
+    /// How long the valve takes to move, and how much of that is left while it does.
+    valve_time: SignedDuration,
+    moving_for: Option<SignedDuration>,
     pub(super) status: u16,
 }
 
@@ -32,6 +35,8 @@ impl Dials {
             running: SignedDuration::ZERO,
             flowing: SignedDuration::ZERO,
             valve: setup.valve,
+            valve_time: setup.valve_time.try_into().unwrap_or_default(),
+            moving_for: None,
             status: setup.status,
         }
     }
@@ -43,6 +48,10 @@ impl Dials {
         if !self.is_closed() {
             self.flowing = self.flowing.saturating_add(time);
         }
+        self.moving_for = self.moving_for.map(|left| left.saturating_sub(time));
+        if self.moving_for.take_if(|left| !left.is_positive()).is_some() {
+            self.valve = Some(if self.is_closed() { ValveSetup::Open } else { ValveSetup::Closed });
+        }
     }
 
     pub(super) fn is_closed(&self) -> bool {
@@ -52,10 +61,13 @@ impl Dials {
     /// Obeys the byte that both protocols use: 55 opens and 99 closes.
     pub(super) fn move_valve(&mut self, order: u8) {
         match (self.valve, order) {
-            (Some(ValveSetup::Closed), 0x55) => self.valve = Some(ValveSetup::Open),
-            (Some(ValveSetup::Open), 0x99) => self.valve = Some(ValveSetup::Closed),
+            (Some(ValveSetup::Closed), 0x55) | (Some(ValveSetup::Open), 0x99) => {
+                self.moving_for.get_or_insert(self.valve_time);
+            }
+            (_, 0x55 | 0x99) => self.moving_for = None,
             _ => {}
         }
+        self.run_for(SignedDuration::ZERO);
     }
 
     pub(super) fn clock(&self) -> DateTime {

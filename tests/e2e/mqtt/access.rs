@@ -60,6 +60,22 @@ fn a_wrong_password_is_reported_once_never_shown_and_mended_in_its_file() {
 }
 
 #[test]
+fn a_password_comes_from_a_systemd_credential() {
+    let (folder, port) = (TempDir::new().unwrap(), free_port());
+    let users = folder.path().join("users").display().to_string();
+    finish(Command::new("mosquitto_passwd").args(["-c", "-b", &users, "gateway", "right-horse"])).success();
+    let _broker = Broker::with_config(&format!("listener {port} 127.0.0.1\npassword_file {users}"));
+    let mut daemon = gateway("mqtt", port, "username: gateway, password_credential: mqtt");
+    daemon.process.wait_for_log("give the service LoadCredential=mqtt:FILE");
+    daemon.stop();
+
+    std::fs::write(folder.path().join("mqtt"), "right-horse\n").unwrap();
+    let process = Process::spawn(daemon.command().arg("run").env("CREDENTIALS_DIRECTORY", folder.path()));
+    process.wait_for_log(CONNECTED);
+    assert_eq!(process.logged("horse"), 0);
+}
+
+#[test]
 fn a_forbidden_prefix_is_named() {
     let (rules, port) = (NamedTempFile::new().unwrap(), free_port());
     std::fs::write(&rules, "topic readwrite other/#\n").unwrap();

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{SIMULATED_FLAT, Site, retained};
-use crate::rig::{eventually, finish, until};
+use crate::rig::{eventually, finish};
 
 const CONTROL: &str = "allow_control: true";
 /// Read once at the start, and then only when told to.
@@ -96,12 +96,29 @@ fn a_retained_command_is_ignored() {
 fn an_oversized_retained_message_is_passed_over_and_commands_still_work() {
     let mut site = Site::start(CONTROL, SIMULATED_FLAT, QUIET_FLAT);
     site.daemon.stop();
+    site.heard.wait_for_payload("meterbridge/status", "offline");
     site.retain_command(&"x".repeat(300_000));
     site.daemon.start_again();
-    until("the third connection", || site.daemon.process.logged("connected to the MQTT broker") == 3);
+    site.heard.wait_for_payload("meterbridge/status", "online");
     assert_eq!(site.command("flat", r#"{"action": "read"}"#)["outcome"], "done");
-    assert_eq!(site.daemon.process.logged("more than 256 KiB"), 1);
-    assert_eq!(site.daemon.process.logged("connected to the MQTT broker"), 3);
+    site.retain_command(&"x".repeat(3_000_000));
+    let refusal = site.heard.wait_for("meterbridge/flat/result", |result| result.json()["outcome"] != "done");
+    assert_outcome(&refusal.json(), "refused", "1024 bytes");
+    assert_eq!(site.command("flat", r#"{"action": "read"}"#)["outcome"], "done");
+    assert_eq!(site.daemon.process.logged("MQTT broker"), 1);
+}
+
+#[test]
+fn set_time_sets_the_meters_clock_to_the_time_in_the_zone() {
+    let site = Site::start(CONTROL, "{address: 1, clock: '2020-01-01T00:00:00'}", QUIET_FLAT);
+    site.daemon.reload(&format!("timezone: Asia/Shanghai\n{}", site.config(CONTROL, QUIET_FLAT)));
+    let clock = |state: &Value| state["values"]["date_time"].as_str().unwrap().to_owned();
+    site.wait_for_state("flat", |state| clock(state).starts_with("2020"));
+    assert_eq!(site.command("flat", r#"{"action": "set_time"}"#)["outcome"], "done");
+    let state = site.wait_for_state("flat", |state| !clock(state).starts_with("2020"));
+    let shown = format!("{}+08:00", clock(&serde_json::from_str(&state).unwrap()));
+    let error = jiff::Timestamp::now().duration_since(shown.parse().unwrap());
+    assert!(error.as_secs().abs() < 180, "the meter shows {shown}");
 }
 
 #[test]

@@ -1,9 +1,14 @@
 //! Losing the broker, and stopping.
 
+use std::net::{SocketAddr, TcpStream};
+use std::time::Duration;
+
+use socket2::{Domain, Socket, Type};
+
 use super::picky_broker::{PickyBroker, Reaction};
 use super::proxy::Proxy;
 use super::{FLAT, SIMULATED_FLAT, Site, config, line, wait_for_retained};
-use crate::rig::{Broker, Daemon, Simulator, until};
+use crate::rig::{Broker, Daemon, Process, Simulator, until};
 
 fn idle_gateway(port: u16, options: &str) -> Daemon {
     Daemon::start(&format!("mqtt: {{url: 'mqtt://127.0.0.1:{port}', {options}}}"))
@@ -15,9 +20,61 @@ fn a_missing_broker_is_reported_once_and_gets_everything_when_it_comes() {
     broker.stop();
     let daemon = Daemon::start(&config(broker.port, "", &simulator, FLAT));
     until("readings without a broker", || daemon.meter("flat")["seq"].as_u64() >= Some(3));
+    assert!(daemon.cli(&["status"]).success().contains("connection refused: start the broker"));
     broker.start_again();
     wait_for_retained(&broker, "the state", |topics| topics.contains_key("meterbridge/flat/state"));
     assert_eq!(daemon.process.logged("connection refused: start the broker"), 1);
+    assert!(daemon.cli(&["status", "--json"]).json()["broker_problem"].is_null());
+}
+
+#[test]
+fn a_host_is_reached_although_its_first_address_does_not_answer() {
+    let broker = Broker::start();
+    // A listener whose queue is full leaves further callers unanswered.
+    let (deaf, address) = (Socket::new(Domain::IPV4, Type::STREAM, None).unwrap(), [127, 0, 0, 2]);
+    let address = SocketAddr::from((address, broker.port));
+    deaf.bind(&address.into()).and_then(|()| deaf.listen(0)).unwrap();
+    let call = || TcpStream::connect_timeout(&address, Duration::from_millis(200)).ok();
+    let _queue: Vec<_> = std::iter::from_fn(call).collect();
+
+    let mut daemon = Daemon::start("buses: []");
+    let hosts = daemon.folder.path().join("hosts");
+    std::fs::write(&hosts, "127.0.0.2 broker.test\n127.0.0.1 broker.test\n").unwrap();
+    daemon.stop();
+    daemon.write_config(&format!("mqtt: {{url: 'mqtt://broker.test:{}'}}", broker.port));
+    let mut command = daemon.command();
+    command.arg("run").env("LD_PRELOAD", "libnss_wrapper.so").env("NSS_WRAPPER_HOSTS", hosts);
+    let process = Process::spawn(&mut command);
+    process.wait_for_log("MQTT broker");
+    assert_eq!(process.logged("connected to the MQTT broker"), 1);
+}
+
+#[test]
+fn a_broker_without_retained_messages_or_qos_1_is_told_what_to_set() {
+    for (limit, advice) in [
+        ("retain_available false", "set `retain_available true`"),
+        ("max_qos 0", "does not allow QoS 1, which the gateway needs: in mosquitto, set `max_qos 1`"),
+        ("retain_available false\nmax_qos 0", "does not allow retained messages or QoS 1"),
+    ] {
+        let broker = Broker::with_config(limit);
+        let daemon = idle_gateway(broker.port, "");
+        daemon.process.wait_for_log(advice);
+        assert_eq!(daemon.process.logged("TLS"), 0);
+    }
+}
+
+#[test]
+fn a_restart_of_the_broker_is_not_taken_for_another_gateway() {
+    let mut broker = Broker::start();
+    let daemon = idle_gateway(broker.port, "");
+    for _ in 0..3 {
+        let heard = broker.subscribe("meterbridge/status");
+        heard.wait_for_payload("meterbridge/status", "online");
+        broker.stop();
+        broker.start_again();
+    }
+    until("a connection", || daemon.cli(&["status", "--json"]).json()["broker_connected"] == true);
+    assert_eq!(daemon.process.logged("something else wrote"), 0);
 }
 
 #[test]
@@ -80,5 +137,5 @@ fn a_broker_that_hangs_up_on_the_old_prefix_still_gets_the_new_one() {
     let broker = PickyBroker::start("meterbridge/", Reaction::HangUp);
     site.daemon.reload(&config(broker.port, "prefix: moved", &site.simulator, FLAT));
     until("the state", || broker.has_accepted("moved/flat/state"));
-    site.daemon.process.wait_for_log("old retained topics are left");
+    site.daemon.process.wait_for_log("meterbridge/flat/state");
 }

@@ -6,6 +6,7 @@ mod commands;
 mod connection;
 mod delivery;
 mod home_assistant;
+mod limits;
 mod picky_broker;
 mod proxy;
 mod retained;

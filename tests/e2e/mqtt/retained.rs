@@ -10,8 +10,11 @@ fn mentions(topics: &Retained, text: &str) -> bool {
     topics.keys().any(|topic| topic.contains(text))
 }
 
+/// How many meters are online, and have the last of their values.
 fn online(topics: &Retained) -> usize {
-    topics.iter().filter(|(topic, payload)| topic.ends_with("/availability") && *payload == "online").count()
+    let available = topics.iter().filter(|(_, payload)| *payload == "online");
+    let meters = available.filter_map(|(topic, _)| topic.strip_suffix("/availability"));
+    meters.filter(|meter| topics.contains_key(&format!("{meter}/value/date_time"))).count()
 }
 
 #[test]
@@ -87,8 +90,7 @@ fn what_was_removed_during_a_crash_is_cleared_at_the_next_start() {
 
     site.daemon.write_config(&site.config("prefix: new/place, home_assistant: true", FLAT));
     site.daemon.start_again();
-    let topics =
-        wait_for_retained(&site.broker, "the move", |topics| mentions(topics, "place/flat/availability"));
+    let topics = wait_for_retained(&site.broker, "the move", |topics| mentions(topics, "place/flat/value"));
     let others: Vec<_> = topics.keys().filter(|topic| !topic.starts_with("new/place/")).collect();
     assert_eq!(others, ["homeassistant/device/new_2fplace__flat/config"]);
 }

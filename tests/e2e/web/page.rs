@@ -34,6 +34,7 @@ fn the_pages_show_the_site_live_in_both_languages_and_say_when_the_daemon_is_gon
     let browser = &mut Browser::open(&format!("http://127.0.0.1:{}/", site.port));
     browser.sees(".problems .bad", "check the wiring");
     browser.sees(".problems", "MQTT broker is not connected");
+    browser.sees(".problems", "connection refused: start the broker");
     browser.sees(".problems .warning", "Battery low");
     lists(browser, &["ghost", "boiler", ODD_NAME]);
     browser.sees("td.value", LONG_VOLUME);

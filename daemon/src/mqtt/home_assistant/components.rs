@@ -1,15 +1,14 @@
 //! The entities of a device. A template that gives `None` makes its entity unknown, which is safe
 //! for the statistics.
 
-use meterbridge_protocol::reading::{Alarm, Unit, Valve};
+use meterbridge_protocol::reading::{Alarm, Unit};
 use serde_json::{Value, json};
 
-use super::Device;
 use super::classes::{self, Role};
 use super::escape::{id_part, literal};
 use super::sensors::Sensor;
+use super::{Device, Setting};
 use crate::bus::Action;
-use crate::mqtt::topics::Topics;
 
 /// Home Assistant refuses a longer state.
 const MAX_STATE: usize = 255;
@@ -20,13 +19,21 @@ pub(super) struct Component {
     pub(super) options: Vec<(&'static str, Value)>,
 }
 
-pub(super) fn of(device: &Device, meter: &str, topics: Topics) -> Vec<Component> {
-    let command_topic = device.controllable.then(|| topics.command(meter));
-    let mut components: Vec<_> = device.sensors.iter().map(|sensor| value(sensor, device)).collect();
-    components.extend(device.valve.then(|| valve(device, command_topic.as_deref())));
+/// Those that matter most come first.
+pub(super) fn of(device: &Device, setting: Setting) -> Vec<Component> {
+    let values = |roles: &'static [Role]| {
+        let sensors = device.sensors.iter().filter(|sensor| roles.contains(&sensor.role()));
+        sensors.map(move |sensor| value(sensor, device, setting))
+    };
+    let mut components: Vec<_> = values(&[Role::Total]).collect();
+    if device.valve {
+        components.extend([valve(device, setting), valve_command(setting)]);
+    }
+    components.extend(values(&[Role::Measurement]));
     components.extend(device.alarms.iter().map(alarm));
+    components.extend(device.controllable.then(|| read_button(setting)));
     components.push(last_reading());
-    components.extend(command_topic.map(read_button));
+    components.extend(values(&[Role::Stored, Role::Diagnostic]));
     components
 }
 
@@ -36,64 +43,97 @@ pub(super) fn title(name: &str) -> String {
     characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
 }
 
-fn value(sensor: &Sensor, device: &Device) -> Component {
-    let (role, nameplate) = (sensor.role(), &device.nameplate);
+fn value(sensor: &Sensor, device: &Device, Setting { meter, topics, .. }: Setting) -> Component {
+    let role = sensor.role();
     let mut id = format!("value_{}", id_part(sensor.key.as_str()));
     let mut name = sensor.label.clone().unwrap_or_else(|| title(sensor.key.as_str()));
     if let Some(meter_id) = &sensor.counted_by {
         id = format!("{id}--{}", id_part(meter_id));
-        if sensor.is_retired(nameplate.meter_id.as_ref()) {
+        if sensor.retired {
             name = format!("{name} (meter {meter_id})");
         }
     }
-    let device_class = |unit| role.device_class(sensor.meaning(), unit, nameplate.medium.as_deref());
+    let class = role.device_class(sensor.meaning(), sensor.unit.as_ref(), device.nameplate.medium.as_deref());
     let enabled = matches!(role, Role::Total | Role::Measurement);
-    let options = vec![
+    let mut options = vec![
         ("name", name.into()),
-        ("value_template", value_template(sensor).into()),
-        ("unit_of_measurement", json!(sensor.unit.as_ref().map(Unit::as_str))),
-        ("device_class", json!(sensor.unit.as_ref().and_then(device_class))),
-        ("state_class", json!(role.state_class())),
-        ("entity_category", json!((role == Role::Diagnostic).then_some("diagnostic"))),
-        ("enabled_by_default", json!((!enabled).then_some(false))),
+        ("val_tpl", value_template(sensor).into()),
+        ("unit_of_meas", json!(sensor.unit.as_ref().map(Unit::as_str))),
+        ("dev_cla", json!(class)),
+        ("stat_cla", json!(role.state_class())),
+        // A precision makes Home Assistant refuse any state but a number.
+        ("sug_dsp_prc", json!(sensor.decimals.filter(|_| enabled || sensor.unit.is_some()))),
+        ("ent_cat", json!((role == Role::Diagnostic).then_some("diagnostic"))),
+        ("en", json!((!enabled).then_some(false))),
     ];
+    if role == Role::Total && !sensor.retired {
+        let own = format!("{{'meter_reading': {}, 'meter_id': value_json['id']}}", own_figure(sensor));
+        options.extend(attributes(topics.state(meter), &own));
+    }
     Component { id, platform: "sensor", options }
 }
 
-/// A total checks the meter's number itself, so no order of messages can give it another meter's.
+/// A total follows `continuous`. Without that it checks the meter's number itself, so that no order of
+/// messages can give it another meter's.
 fn value_template(sensor: &Sensor) -> String {
-    let shown = match (sensor.role(), &sensor.unit) {
-        (Role::Total, _) => {
-            let meter_id = sensor.counted_by.as_deref().map_or("None".into(), literal);
-            format!("v if v is number and value_json['id'] == {meter_id} else None")
-        }
-        (Role::Measurement, _) | (_, Some(_)) => "v if v is number else None".into(),
-        (_, None) => format!("(v | string)[:{MAX_STATE}]"),
-    };
-    template(sensor.key.as_str(), &shown)
+    let own = own_figure(sensor);
+    let number = |figure| format!("{{% set v = {figure} %}}{{{{ v if v is number else None }}}}");
+    match (sensor.role(), &sensor.unit) {
+        _ if sensor.retired => "{{ None }}".into(),
+        (Role::Total, _) => number(format!(
+            "value_json.get('continuous', {{}}).get({}, {own} if value_json['id'] == {} else None)",
+            literal(sensor.key.as_str()),
+            sensor.counted_by.as_deref().map_or("None".into(), literal)
+        )),
+        (Role::Measurement, _) | (_, Some(_)) => number(own),
+        (_, None) => format!("{{{{ ({own} | string)[:{MAX_STATE}] }}}}"),
+    }
 }
 
-/// Shows `expression`, in which `v` is the value of `key`. `value_json.values` would be the method
-/// of Python's dictionaries.
-fn template(key: &str, expression: &str) -> String {
-    format!("{{% set v = value_json['values'].get({}) %}}{{{{ {expression} }}}}", literal(key))
+/// `value_json.values` would be the method of Python's dictionaries.
+fn own_figure(sensor: &Sensor) -> String {
+    format!("value_json['values'].get({})", literal(sensor.key.as_str()))
+}
+
+fn attributes(topic: String, dictionary: &str) -> [(&'static str, Value); 2] {
+    [("json_attr_t", topic.into()), ("json_attr_tpl", format!("{{{{ {dictionary} | tojson }}}}").into())]
+}
+
+/// For what is of use just when the meter is offline.
+fn available_with_gateway(setting: Setting) -> (&'static str, Value) {
+    ("avty", json!([{"t": setting.topics.status()}]))
 }
 
 /// A fault shows as unknown here, and in the alarm `valve_fault`.
-fn valve(device: &Device, command_topic: Option<&str>) -> Component {
+fn valve(device: &Device, Setting { meter, topics, .. }: Setting) -> Component {
     let mut options = vec![
         ("name", "Valve".into()),
-        ("value_template", template(Valve::KEY, "v if v in ('open', 'closed') else None").into()),
-        ("device_class", classes::supply(device.nameplate.medium.as_deref()).unwrap_or("water").into()),
+        ("stat_t", topics.valve(meter).into()),
+        ("val_tpl", "{{ None if value_json['state'] == 'fault' else value_json['state'] }}".into()),
+        ("dev_cla", classes::supply(device.nameplate.medium.as_deref()).unwrap_or("water").into()),
     ];
-    if let Some(topic) = command_topic {
+    if device.controllable {
         options.extend([
-            ("command_topic", topic.into()),
-            ("payload_open", command(Action::OpenValve)),
-            ("payload_close", command(Action::CloseValve)),
+            ("cmd_t", topics.command(meter).into()),
+            ("pl_open", command(Action::OpenValve)),
+            ("pl_cls", command(Action::CloseValve)),
         ]);
     }
     Component { id: "valve".into(), platform: "valve", options }
+}
+
+fn valve_command(setting: Setting) -> Component {
+    let topic = setting.topics.valve(setting.meter);
+    let mut options = vec![
+        ("name", "Valve command".into()),
+        ("stat_t", topic.clone().into()),
+        ("val_tpl", "{{ value_json['outcome'] }}".into()),
+        ("dev_cla", "enum".into()),
+        ("ops", json!(["running", "done", "refused", "failed"])),
+        available_with_gateway(setting),
+    ];
+    options.extend(attributes(topic, "{'action': value_json['action'], 'error': value_json['error']}"));
+    Component { id: "valve_command".into(), platform: "sensor", options }
 }
 
 fn alarm(alarm: &Alarm) -> Component {
@@ -101,8 +141,8 @@ fn alarm(alarm: &Alarm) -> Component {
         format!("{{{{ 'ON' if {} in value_json['alarms'] else 'OFF' }}}}", literal(alarm.as_str()));
     let options = vec![
         ("name", title(alarm.as_str()).into()),
-        ("value_template", template.into()),
-        ("device_class", if *alarm == Alarm::BATTERY_LOW { "battery" } else { "problem" }.into()),
+        ("val_tpl", template.into()),
+        ("dev_cla", if *alarm == Alarm::BATTERY_LOW { "battery" } else { "problem" }.into()),
     ];
     Component { id: format!("alarm_{}", id_part(alarm.as_str())), platform: "binary_sensor", options }
 }
@@ -110,19 +150,20 @@ fn alarm(alarm: &Alarm) -> Component {
 fn last_reading() -> Component {
     let options = vec![
         ("name", "Last reading".into()),
-        ("value_template", "{{ value_json['time'] }}".into()),
-        ("device_class", "timestamp".into()),
-        ("entity_category", "diagnostic".into()),
-        ("enabled_by_default", false.into()),
+        ("val_tpl", "{{ value_json['time'] }}".into()),
+        ("dev_cla", "timestamp".into()),
+        ("ent_cat", "diagnostic".into()),
+        ("en", false.into()),
     ];
     Component { id: "last_reading".into(), platform: "sensor", options }
 }
 
-fn read_button(command_topic: String) -> Component {
+fn read_button(setting: Setting) -> Component {
     let options = vec![
         ("name", "Read now".into()),
-        ("command_topic", command_topic.into()),
-        ("payload_press", command(Action::Read)),
+        ("cmd_t", setting.topics.command(setting.meter).into()),
+        ("pl_prs", command(Action::Read)),
+        available_with_gateway(setting),
     ];
     Component { id: "read".into(), platform: "button", options }
 }

@@ -1,8 +1,9 @@
-//! Home Assistant's MQTT discovery: one device for each meter.
+//! Home Assistant's MQTT discovery: one device for each meter, with the keys in their short forms.
 
 mod classes;
 mod components;
 mod escape;
+mod removal;
 mod sensors;
 #[cfg(test)]
 mod tests;
@@ -13,8 +14,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use self::components::Component;
+pub(super) use self::removal::Removal;
 use self::sensors::Sensor;
-use super::connection::Message;
+use super::message::{Kind, Message};
 use super::topics::Topics;
 use crate::site::MeterState;
 
@@ -23,13 +25,21 @@ pub(super) fn birth_topic(settings: &Mqtt) -> String {
     format!("{}/status", settings.discovery_prefix)
 }
 
+/// What a discovery message says beside its [`Device`], and how large it may be.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Setting<'a> {
+    pub(super) meter: &'a str,
+    pub(super) topics: Topics<'a>,
+    pub(super) max_size: Option<usize>,
+}
+
 /// All that a discovery message says of a meter. It is kept in the store as JSON, so a new field
 /// needs a default.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Device {
     discovery_prefix: String,
-    /// Made of the prefix and the name, not of the state folder, so that a gateway that is set up
-    /// again from its configuration file keeps its entities.
+    /// Made of the prefix and the meter's first name, so that its entities outlast a renaming, and a
+    /// gateway that is set up again from its configuration file.
     id: String,
     nameplate: Nameplate,
     sensors: Vec<Sensor>,
@@ -70,7 +80,7 @@ impl Device {
         alarms.dedup();
         Self {
             discovery_prefix: settings.discovery_prefix.clone(),
-            id: escape::device_id(&settings.prefix, meter.name().as_str()),
+            id: escape::device_id(&settings.prefix, meter.identity.as_str()),
             nameplate,
             sensors,
             alarms,
@@ -79,53 +89,83 @@ impl Device {
         }
     }
 
-    pub(super) fn announcement(&self, meter: &str, prefix: &str) -> Message {
-        self.message(meter, Topics(prefix), Vec::new())
+    pub(super) fn announcement(&self, setting: Setting) -> Message {
+        self.message(setting, Vec::new())
     }
 
-    /// The message that removes the entities that `next` no longer has, if there are any.
-    pub(super) fn retreat(&self, meter: &str, prefix: &str, next: Option<&Self>) -> Option<Message> {
-        let Some(next) = next.filter(|next| next.topic() == self.topic()) else {
-            return Some(Message::clearing(self.topic()));
+    /// The message that makes `next` of this device, if it cannot wait until after the next state.
+    pub(super) fn retreat(&self, setting: Setting, next: Option<(&Self, Setting)>) -> Option<Message> {
+        let Some((next, next_setting)) = next.filter(|(next, _)| next.topic() == self.topic()) else {
+            return Some(Message::new(Kind::Discovery, self.topic(), ""));
         };
-        let topics = Topics(prefix);
-        let staying = components::of(next, meter, topics);
-        let mut gone = components::of(self, meter, topics);
-        gone.retain(|old| staying.iter().all(|new| new.id != old.id));
-        (!gone.is_empty()).then(|| next.message(meter, topics, gone))
+        let gone = self.entities_beyond(Some(next));
+        let can_wait = gone.is_empty() && self.sensors.is_empty() && setting.meter == next_setting.meter;
+        Some(next.message(next_setting, gone)).filter(|next| !can_wait && *next != self.announcement(setting))
     }
 
     fn topic(&self) -> String {
         format!("{}/device/{}/config", self.discovery_prefix, self.id)
     }
 
-    fn message(&self, meter: &str, topics: Topics, gone: Vec<Component>) -> Message {
-        let mut components = Map::new();
-        for Component { id, platform, mut options } in components::of(self, meter, topics) {
-            options
-                .extend([("platform", platform.into()), ("unique_id", format!("{}__{id}", self.id).into())]);
-            components.insert(id, object(options));
-        }
+    /// The id and platform of each component that `other` does not have.
+    fn entities_beyond(&self, other: Option<&Self>) -> Vec<(String, &'static str)> {
+        let other = other.filter(|other| other.topic() == self.topic());
+        let staying = other.map(|other| components::of(other, Setting::default())).unwrap_or_default();
+        let own = components::of(self, Setting::default()).into_iter().map(|it| (it.id, it.platform));
+        own.filter(|(id, _)| staying.iter().all(|new| new.id != *id)).collect()
+    }
+
+    /// Over `max_size`, the components that matter least are left out.
+    fn message(&self, setting: Setting, gone: Vec<(String, &'static str)>) -> Message {
         // A component with nothing but its platform removes the entity.
-        components.extend(gone.into_iter().map(|old| (old.id, json!({"platform": old.platform}))));
+        let mut listed: Map<_, _> =
+            gone.into_iter().map(|(id, platform)| (id, json!({"p": platform}))).collect();
+        // The packet's length may come to need two more bytes.
+        let mut room =
+            setting.max_size.map(|most| most.saturating_sub(self.listing(setting, &listed).size() + 2));
+        let mut omitted = 0;
+        for Component { id, platform, mut options, .. } in components::of(self, setting) {
+            options.extend([("p", platform.into()), ("uniq_id", unique_id(&self.id, &id).into())]);
+            let component = object(options);
+            if let Some(room) = &mut room {
+                let Some(left) = room.checked_sub(format!("\"{id}\":{component},").len()) else {
+                    (*room, omitted) = (0, omitted + 1);
+                    continue;
+                };
+                *room = left;
+            }
+            listed.insert(id, component);
+        }
+        Message { omitted, ..self.listing(setting, &listed) }
+    }
+
+    fn listing(&self, Setting { meter, topics, .. }: Setting, components: &Map<String, Value>) -> Message {
         let Nameplate { meter_id, manufacturer, medium } = &self.nameplate;
         let config = json!({
-            "device": object([
-                ("identifiers", json!([self.id])),
+            "dev": object([
+                ("ids", json!([self.id])),
                 ("name", meter.into()),
-                ("manufacturer", json!(manufacturer)),
-                ("model", json!(medium.as_ref().map(|medium| format!("{} meter", components::title(medium))))),
-                ("serial_number", json!(meter_id)),
+                ("mf", json!(manufacturer)),
+                ("mdl", json!(medium.as_ref().map(|medium| format!("{} meter", components::title(medium))))),
+                ("sn", json!(meter_id)),
             ]),
-            "origin": {"name": "meterbridge", "sw_version": env!("CARGO_PKG_VERSION")},
-            "state_topic": topics.state(meter),
+            "o": origin(),
+            "stat_t": topics.state(meter),
             "qos": 1,
-            "availability": [{"topic": topics.status()}, {"topic": topics.availability(meter)}],
-            "availability_mode": "all",
-            "components": components,
+            "avty": [{"t": topics.status()}, {"t": topics.availability(meter)}],
+            "avty_mode": "all",
+            "cmps": components,
         });
-        Message::retained(self.topic(), config.to_string())
+        Message::new(Kind::Discovery, self.topic(), config.to_string())
     }
+}
+
+fn origin() -> Value {
+    json!({"name": "meterbridge", "sw": env!("CARGO_PKG_VERSION")})
+}
+
+fn unique_id(device_id: &str, component_id: &str) -> String {
+    format!("{device_id}__{component_id}")
 }
 
 /// Leaves out what is null: Home Assistant refuses a null for most options, and with it the device.

@@ -13,6 +13,8 @@ use crate::site::StampedReading;
 const PATIENCE: (SignedDuration, u64) = (SignedDuration::from_hours(30 * 24), 10);
 /// How many entities are kept beside those of the newest reading. The longest missing go first.
 const MAX_MISSING: usize = 256;
+/// A value with more decimals than the first comes from a float or a conversion, and is shown with the second.
+const DECIMALS: (u32, u32) = (6, 3);
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Sensor {
@@ -24,10 +26,17 @@ pub(super) struct Sensor {
     pub(super) unit: Option<Unit>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) label: Option<String>,
-    /// For a total, the number of the meter that counts it. Another meter's total is another entity,
-    /// so that the step between the two is not booked as use.
+    /// The most decimals that the meter has sent it with.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) decimals: Option<u32>,
+    /// For a total, the number of the meter that first counted it. Another meter's total carries it on
+    /// through `continuous`. Without that it is another entity, so that the step is not booked as use.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) counted_by: Option<String>,
+    /// The total of a meter that is gone stays: its history is in the Energy dashboard, and its entity
+    /// id must not pass to the new total.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) retired: bool,
     /// The time and `seq` of the first reading that lacked it.
     #[serde(skip_serializing_if = "Option::is_none")]
     missing_since: Option<(Timestamp, u64)>,
@@ -37,9 +46,8 @@ pub(super) struct Sensor {
 pub(super) fn after(stamped: &StampedReading, meter: &Meter, known: &[Sensor]) -> Vec<Sensor> {
     let reading = &stamped.reading;
     let values = reading.values.iter().filter(|(key, _)| key.as_str() != Valve::KEY);
-    let mut sensors: Vec<_> = values
-        .map(|(key, measurement)| Sensor::new(key, source(key, meter, known), measurement, reading))
-        .collect();
+    let mut sensors: Vec<_> =
+        values.map(|(key, measurement)| Sensor::new(key, measurement, stamped, meter, known)).collect();
     let missing: Vec<_> = known
         .iter()
         .filter(|old| !sensors.iter().any(|new| (&new.key, &new.counted_by) == (&old.key, &old.counted_by)))
@@ -51,19 +59,29 @@ pub(super) fn after(stamped: &StampedReading, meter: &Meter, known: &[Sensor]) -
     sensors
 }
 
-/// A reading from before a change of configuration may hold a name that only `known` can still explain.
-fn source(key: &Key, meter: &Meter, known: &[Sensor]) -> Option<Key> {
-    let remembered = || known.iter().find(|old| old.key == *key)?.source.clone();
-    Some(meter.source_key(key)).filter(|source| source != key).or_else(remembered)
-}
-
 impl Sensor {
-    fn new(key: &Key, source: Option<Key>, measurement: &Measurement, reading: &Reading) -> Self {
-        let Measurement { unit, label, .. } = measurement.clone();
-        let mut sensor =
-            Self { key: key.clone(), source, unit, label, counted_by: None, missing_since: None };
+    fn new(
+        key: &Key,
+        measurement: &Measurement,
+        stamped: &StampedReading,
+        meter: &Meter,
+        known: &[Self],
+    ) -> Self {
+        let Measurement { unit, label, value, .. } = measurement.clone();
+        // Of several with one key, the first is the one that was last fed.
+        let last = known.iter().find(|old| old.key == *key);
+        // A reading from before a change of configuration may hold a name that only that one can explain.
+        let source =
+            Some(meter.source_key(key)).filter(|source| source != key).or_else(|| last?.source.clone());
+        // A conversion and the store drop trailing zeros, so one reading may have too few.
+        let sent = value.as_number().map(|it| if it.scale() > DECIMALS.0 { DECIMALS.1 } else { it.scale() });
+        let decimals = sent.max(last.filter(|last| last.unit == unit).and_then(|last| last.decimals));
+        let (key, counted_by, retired, missing_since) = (key.clone(), None, false, None);
+        let mut sensor = Self { key, source, unit, label, decimals, counted_by, retired, missing_since };
         if sensor.role() == Role::Total {
-            sensor.counted_by.clone_from(&reading.id);
+            let goes_on = stamped.continuous.contains_key(&sensor.key) || value.as_number().is_none();
+            let carried_on = last.filter(|last| goes_on && last.role() == Role::Total);
+            sensor.counted_by.clone_from(carried_on.map_or(&stamped.reading.id, |last| &last.counted_by));
         }
         sensor
     }
@@ -74,21 +92,22 @@ impl Sensor {
     }
 
     pub(super) fn role(&self) -> Role {
-        Role::of(self.meaning(), self.unit.as_ref())
-    }
-
-    /// The total of a meter that is gone stays: its history is in the Energy dashboard, and its entity
-    /// id must not pass to the new total.
-    pub(super) fn is_retired(&self, meter_id: Option<&String>) -> bool {
-        self.role() == Role::Total && self.counted_by.as_ref() != meter_id
+        let is_partial = self.source.iter().chain([&self.key]).any(Key::is_partial);
+        match Role::of(self.meaning(), self.unit.as_ref()) {
+            Role::Total if is_partial => Role::Diagnostic,
+            role => role,
+        }
     }
 
     fn missing_from(mut self, stamped: &StampedReading, meter: &Meter) -> Option<Self> {
+        let reading = &stamped.reading;
+        self.retired = self.role() == Role::Total
+            && (self.counted_by != reading.id || self.retired || reading.values.contains_key(&self.key));
         let (time, seq) = *self.missing_since.get_or_insert((stamped.time, stamped.seq));
         let given_up = stamped.time.duration_since(time) >= PATIENCE.0
             && stamped.seq.saturating_sub(seq) >= PATIENCE.1
-            && !self.is_retired(stamped.reading.id.as_ref());
-        (!given_up && self.is_configured(meter, &stamped.reading)).then_some(self)
+            && !self.retired;
+        (!given_up && self.is_configured(meter, reading)).then_some(self)
     }
 
     /// Whether the key would be published if the meter sent it: it is neither hidden nor renamed.

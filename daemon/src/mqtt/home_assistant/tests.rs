@@ -1,6 +1,6 @@
 //! Discovery messages against Home Assistant's rules.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -9,7 +9,8 @@ use meterbridge_config::Config;
 use meterbridge_protocol::reading::{Key, Measurement, Protocol, Reading, Unit, Value};
 use serde_json::{Value as Json, json};
 
-use super::{Device, escape};
+use super::{Device, Removal, Setting, escape};
+use crate::mqtt::Topics;
 use crate::site::{MeterState, StampedReading};
 
 const TOTALS: &[&str] = &["total", "total_increasing"];
@@ -17,20 +18,32 @@ const MEASUREMENT: &[&str] = &["measurement"];
 
 /// What Home Assistant takes: a device class, its units among ours, and its state classes.
 const ACCEPTED: &[(&str, &[&str], &[&str])] = &[
-    ("energy", &["kWh", "MWh", "Wh", "GJ", "MJ", "Gcal"], TOTALS),
-    ("water", &["m\u{b3}", "L"], TOTALS),
-    ("gas", &["m\u{b3}", "L"], TOTALS),
-    ("volume", &["m\u{b3}", "L"], TOTALS),
-    ("volume_flow_rate", &["m\u{b3}/h", "L/h"], MEASUREMENT),
+    ("energy", &["kWh", "MWh", "Wh", "GJ", "MJ", "kJ", "J", "Gcal", "Mcal"], TOTALS),
+    ("reactive_energy", &["kvarh", "varh"], TOTALS),
+    ("water", &["m\u{b3}", "L", "ft\u{b3}", "gal"], TOTALS),
+    ("gas", &["m\u{b3}", "L", "ft\u{b3}"], TOTALS),
+    ("volume", &["m\u{b3}", "L", "mL", "ft\u{b3}", "gal"], TOTALS),
+    (
+        "volume_flow_rate",
+        &["m\u{b3}/h", "m\u{b3}/min", "m\u{b3}/s", "L/h", "L/min", "L/s", "gal/min"],
+        MEASUREMENT,
+    ),
     ("power", &["kW", "W", "MW"], MEASUREMENT),
-    ("temperature", &["\u{b0}C"], MEASUREMENT),
-    ("pressure", &["bar", "kPa"], MEASUREMENT),
+    ("reactive_power", &["kvar", "var"], MEASUREMENT),
+    ("apparent_power", &["kVA", "VA"], MEASUREMENT),
+    ("power_factor", &[], MEASUREMENT),
+    ("temperature", &["\u{b0}C", "\u{b0}F"], MEASUREMENT),
+    ("humidity", &["%"], MEASUREMENT),
+    ("pressure", &["bar", "mbar", "kPa", "Pa"], MEASUREMENT),
     ("duration", &["h", "s", "min", "d"], &["measurement", "total", "total_increasing"]),
-    ("voltage", &["V"], MEASUREMENT),
-    ("current", &["A"], MEASUREMENT),
+    ("voltage", &["V", "mV", "kV"], MEASUREMENT),
+    ("current", &["A", "mA"], MEASUREMENT),
     ("frequency", &["Hz"], MEASUREMENT),
+    ("signal_strength", &["dBm"], MEASUREMENT),
     ("timestamp", &[], &[]),
 ];
+
+const FLAT: Setting = Setting { meter: "flat", topics: Topics("meterbridge"), max_size: None };
 
 fn config(values: &str) -> Config {
     let yaml = format!(
@@ -53,24 +66,30 @@ fn reading(keys: &[&str]) -> Reading {
     reading
 }
 
+fn of_meter(id: &str) -> Reading {
+    let mut reading = reading(&["volume"]);
+    reading.id = Some(id.into());
+    reading
+}
+
 /// The device after reading number `seq`, with one reading a day.
 fn device(config: &Config, reading: Reading, seq: u64, before: Option<&Device>) -> Device {
+    continued(config, reading, &[], seq, before)
+}
+
+/// The same, where `keys` are in `continuous`.
+fn continued(config: &Config, reading: Reading, keys: &[&str], seq: u64, before: Option<&Device>) -> Device {
     let meter = config.meters().next().unwrap();
     let time = Timestamp::UNIX_EPOCH + SignedDuration::from_hours(24 * seq as i64);
+    let mut stamped = StampedReading::new(meter.name.clone(), time, seq, meter.adjust(reading));
+    stamped.continuous = keys.iter().map(|key| (Key::new(*key), Value::Number(2.into()))).collect();
     let mut state = MeterState::new(meter.clone(), None);
-    state.succeed(Arc::new(StampedReading {
-        continuous: Default::default(),
-        meter: meter.name.clone(),
-        time,
-        seq,
-        reading: meter.adjust(reading),
-    }));
+    state.succeed(Arc::new(stamped));
     Device::of(&state, config.mqtt.as_ref().unwrap(), before)
 }
 
 fn components(device: &Device) -> Json {
-    serde_json::from_str::<Json>(&device.announcement("flat", "meterbridge").payload).unwrap()["components"]
-        .take()
+    serde_json::from_str::<Json>(&device.announcement(FLAT).payload).unwrap()["cmps"].take()
 }
 
 fn keys(device: &Device) -> Vec<&str> {
@@ -78,7 +97,7 @@ fn keys(device: &Device) -> Vec<&str> {
 }
 
 fn classes(component: &Json) -> Json {
-    json!([component["device_class"], component["unit_of_measurement"], component["state_class"]])
+    json!([component["dev_cla"], component["unit_of_meas"], component["stat_cla"]])
 }
 
 #[test]
@@ -86,14 +105,12 @@ fn every_class_unit_and_state_class_fit_together() {
     let (config, mut seen) = (config(""), HashSet::new());
     let mut check = |reading: Reading| {
         let components = components(&device(&config, reading, 1, None));
-        for (id, sensor) in components.as_object().unwrap().iter().filter(|(_, c)| c["platform"] == "sensor")
-        {
-            let (unit, state_class) =
-                (sensor["unit_of_measurement"].as_str(), sensor["state_class"].as_str());
+        for (id, sensor) in components.as_object().unwrap().iter().filter(|(_, c)| c["p"] == "sensor") {
+            let (unit, state_class) = (sensor["unit_of_meas"].as_str(), sensor["stat_cla"].as_str());
             if id.contains("_storage1") {
-                assert_eq!((state_class, &sensor["enabled_by_default"]), (None, &json!(false)), "{sensor}");
+                assert_eq!((state_class, &sensor["en"]), (None, &json!(false)), "{sensor}");
             }
-            let Some(class) = sensor["device_class"].as_str() else { continue };
+            let Some(class) = sensor["dev_cla"].as_str() else { continue };
             let (class, units, state_classes) = ACCEPTED.iter().find(|row| row.0 == class).unwrap();
             assert!(unit.map_or(units.is_empty(), |unit| units.contains(&unit)), "{sensor}");
             assert!(state_class.is_none_or(|state_class| state_classes.contains(&state_class)), "{sensor}");
@@ -156,25 +173,129 @@ fn a_hidden_or_renamed_key_loses_its_entity_at_once() {
     let after = device(&config("power: {hide: true}"), sent(), 2, Some(&before));
     assert_eq!(keys(&after), ["volume", "mass"]);
 
-    let removal = before.retreat("flat", "meterbridge", Some(&after)).unwrap();
+    let removal = before.retreat(FLAT, Some((&after, FLAT))).unwrap();
     let removal: Json = serde_json::from_str(&removal.payload).unwrap();
-    assert_eq!(removal["components"]["value_power"], json!({"platform": "sensor"}));
-    assert_eq!(removal["components"]["value_weight--11111111"], json!({"platform": "sensor"}));
+    assert_eq!(removal["cmps"]["value_power"], json!({"p": "sensor"}));
+    assert_eq!(removal["cmps"]["value_weight--11111111"], json!({"p": "sensor"}));
 }
 
 #[test]
-fn a_replaced_meter_gets_new_totals_and_the_old_ones_stay() {
+fn a_replaced_total_that_is_not_continued_is_a_new_entity_and_the_old_one_stays() {
     let config = config("");
     let old = device(&config, reading(&["volume", "power"]), 1, None);
     let mut replaced = reading(&["volume", "power"]);
     replaced.id = Some("22222222".into());
     let new = device(&config, replaced.clone(), 2, Some(&old));
-    assert_eq!(old.retreat("flat", "meterbridge", Some(&new)), None);
+    assert_eq!(old.entities_beyond(Some(&new)), []);
 
     let components = components(&device(&config, replaced, 1000, Some(&new)));
     assert_eq!(components["value_volume--11111111"]["name"], "Volume (meter 11111111)");
     assert_eq!(components["value_volume--22222222"]["name"], "Volume");
-    assert_eq!(components["value_power"]["unique_id"], "meterbridge__flat__value_power");
+    assert_eq!(components["value_power"]["uniq_id"], "meterbridge__flat__value_power");
+}
+
+#[test]
+fn a_continued_total_stays_the_entity_that_was_last_fed() {
+    let config = config("");
+    let first = device(&config, of_meter("11111111"), 1, None);
+    let second = device(&config, of_meter("22222222"), 2, Some(&first));
+    let third = continued(&config, of_meter("33333333"), &["volume"], 3, Some(&second));
+    let mut null = of_meter("33333333");
+    null.values[0].value = Value::Null;
+    let third = device(&config, null, 4, Some(&third));
+    let first_again = continued(&config, of_meter("11111111"), &["volume"], 5, Some(&third));
+    for device in [third, first_again] {
+        assert_eq!(components(&device), components(&second));
+        assert_eq!(components(&device)["value_volume--11111111"]["val_tpl"], "{{ None }}");
+    }
+}
+
+#[test]
+fn what_release_0_1_stored_keeps_its_ids() {
+    let stored = r#"{"discovery_prefix": "homeassistant", "id": "meterbridge__flat", "nameplate":
+        {"meter_id": "22222222", "manufacturer": null, "medium": "water"}, "sensors": [
+        {"key": "volume", "unit": "m³", "counted_by": "22222222"},
+        {"key": "volume", "unit": "m³", "counted_by": "11111111", "missing_since": ["1970-01-02T00:00:00Z", 1]}],
+        "alarms": [], "valve": false, "controllable": false}"#;
+    let stored: Device = serde_json::from_str(stored).unwrap();
+    let next = continued(&config(""), of_meter("33333333"), &["volume"], 2, Some(&stored));
+    assert_eq!(stored.entities_beyond(Some(&next)), []);
+    assert_eq!(components(&next)["value_volume--22222222"]["name"], "Volume");
+    assert_eq!(components(&next)["value_volume--11111111"]["name"], "Volume (meter 11111111)");
+}
+
+#[test]
+fn only_active_energy_that_cannot_be_reset_is_consumption() {
+    let config = config("energy_tariff2: {as: trip_partial}");
+    let mut sent = reading(&[
+        "energy",
+        "energy_backward",
+        "energy_partial",
+        "energy_tariff2",
+        "energy_subunit1",
+        "reactive_energy",
+        "reactive_energy_partial",
+        "apparent_energy",
+        "power_factor_l1",
+        "reactive_power_l2",
+        "voltage_l1_l2",
+    ]);
+    sent.values["energy_subunit1"].unit = Some(Unit::fixed("kvarh"));
+    let components = components(&device(&config, sent, 1, None));
+    for (id, expected) in [
+        ("energy--11111111", json!(["energy", "kWh", "total"])),
+        ("energy_backward--11111111", json!(["energy", "kWh", "total"])),
+        ("energy_partial", json!(["energy", "kWh", null])),
+        ("trip_partial", json!(["energy", "kWh", null])),
+        ("energy_subunit1--11111111", json!(["reactive_energy", "kvarh", "total"])),
+        ("reactive_energy--11111111", json!(["reactive_energy", "kvarh", "total"])),
+        ("reactive_energy_partial", json!(["reactive_energy", "kvarh", null])),
+        ("apparent_energy--11111111", json!([null, "kVAh", "total"])),
+        ("power_factor_l1", json!(["power_factor", null, "measurement"])),
+        ("reactive_power_l2", json!(["reactive_power", "kvar", "measurement"])),
+        ("voltage_l1_l2", json!(["voltage", "V", "measurement"])),
+    ] {
+        assert_eq!(classes(&components[format!("value_{id}")]), expected, "{id}");
+    }
+}
+
+#[test]
+fn the_precision_is_the_finest_that_the_meter_has_sent() {
+    let (config, mut last) = (config(""), None);
+    for (sent, decimals) in [("0", 0), ("0.35", 2), ("0.4", 2), ("0.33333333", 3), ("0.0001", 4)] {
+        let mut reading = reading(&["volume_flow"]);
+        reading.values[0].value = Value::Number(sent.parse().unwrap());
+        let device = device(&config, reading, 1, last.as_ref());
+        assert_eq!(components(&device)["value_volume_flow"]["sug_dsp_prc"], decimals, "{sent}");
+        last = Some(device);
+    }
+}
+
+#[test]
+fn discovery_keeps_to_any_size_and_gives_up_the_total_last() {
+    let device = device(&config(""), reading(&["volume_storage1", "power", "volume"]), 1, None);
+    let whole = components(&device).as_object().unwrap().len();
+    for most in (1000..device.announcement(FLAT).size() + 20).step_by(7) {
+        let message = device.announcement(Setting { max_size: Some(most), ..FLAT });
+        let listed = serde_json::from_str::<Json>(&message.payload).unwrap()["cmps"].take();
+        assert!(message.size() <= most && listed["value_volume--11111111"].is_object(), "{most}");
+        assert_eq!(listed.as_object().unwrap().len() + message.omitted, whole);
+    }
+}
+
+#[test]
+fn an_entity_that_comes_back_is_not_removed_again() {
+    let sent = || reading(&["volume", "power"]);
+    let whole = device(&config(""), sent(), 1, None);
+    let hiding = device(&config("power: {hide: true}"), sent(), 2, Some(&whole));
+    let mut removals = HashMap::new();
+    Removal::record(&mut removals, Some(&whole), None, Timestamp::UNIX_EPOCH);
+    Removal::record(&mut removals, None, Some(&hiding), Timestamp::UNIX_EPOCH);
+    let messages = removals[&whole.topic()].messages(&whole.topic(), &config("").mqtt.unwrap());
+    let last: Json = serde_json::from_str(&messages[1].payload).unwrap();
+    assert_eq!(last["cmps"], json!({"value_power": {"p": "sensor"}}));
+    Removal::record(&mut removals, Some(&hiding), Some(&whole), Timestamp::UNIX_EPOCH);
+    assert!(removals.is_empty());
 }
 
 #[test]

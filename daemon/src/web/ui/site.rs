@@ -31,6 +31,8 @@ struct Changes {
     allows_control: bool,
     has_modbus: bool,
     broker_connected: Option<bool>,
+    broker_problem: Option<String>,
+    broker_left_out: Vec<String>,
     store: Health,
     buses: Vec<BusStatus>,
     meters: Vec<MeterSummary>,
@@ -63,6 +65,7 @@ pub(super) async fn changes(web: State, Query(seen): Query<Seen>) -> Result<Resp
         drop(view);
         let bus_of =
             |meter: &MeterState| buses.iter().find(|bus| bus.name == meter.config.bus).map(AsRef::as_ref);
+        let broker = site.broker();
         Ok(Changes {
             run: shared.run,
             revision,
@@ -72,7 +75,9 @@ pub(super) async fn changes(web: State, Query(seen): Query<Seen>) -> Result<Resp
             zone: zone_name(&config.timezone),
             allows_control: shared.allows_control(),
             has_modbus: config.modbus.is_some(),
-            broker_connected: config.mqtt.is_some().then(|| site.broker_connected()),
+            broker_connected: config.mqtt.is_some().then_some(broker.connected),
+            broker_problem: broker.problem,
+            broker_left_out: broker.left_out,
             store: shared.gateway.store.health(),
             buses: buses.iter().map(|bus| BusStatus::of(bus)).collect(),
             meters: meters.iter().map(|meter| MeterSummary::of(meter, bus_of(meter))).collect(),

@@ -41,6 +41,22 @@ pub(super) fn conclude(done: String, sent: Result<(), Fault>, verdict: Verdict) 
     }
 }
 
+impl Outcome {
+    /// The valve's position in a read-out: as the configuration has named it, or else by the status bits.
+    pub fn valve_in(reading: &Reading) -> Option<Valve> {
+        reading.valve().or_else(|| valve(reading))
+    }
+
+    /// That of a valve command, when a later `reading` shows the valve in the `wanted` position.
+    pub fn of_valve(wanted: Valve, reading: Option<Reading>) -> Self {
+        Self { verified: Some(true), reading, ..Self::saying(valve_is(wanted)) }
+    }
+}
+
+fn valve_is(position: Valve) -> String {
+    format!("the valve is {}", position.as_str())
+}
+
 pub(super) fn valve_order(wanted: Valve, codes: ValveCodes) -> u8 {
     if wanted == Valve::Closed { codes.close } else { codes.open }
 }
@@ -116,7 +132,7 @@ impl<W: Wire> Job<'_, W> {
             )),
             None => Verdict::Unknown,
         };
-        Ok(Outcome { reading, ..conclude(format!("the valve is {}", wanted.as_str()), sent, verdict)? })
+        Ok(Outcome { reading, ..conclude(valve_is(wanted), sent, verdict)? })
     }
 }
 

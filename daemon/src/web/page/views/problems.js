@@ -48,13 +48,15 @@ export function faultName(meter) {
 }
 
 function gatewayEntries() {
-  const { store, broker_connected } = site;
+  const { store, broker_connected, broker_problem, broker_left_out } = site;
   const entry = (tone, id, count, ...details) => {
     return { tone, title: t(`problems.${id}`), advice: [t(`problems.${id}.advice`, { count }), ...details] };
   };
   return [
     store.problem && entry("bad", "store", store.unsaved, store.problem),
-    broker_connected === false && entry("bad", "broker", store.outbox_depth),
+    broker_connected === false && entry("bad", "broker", store.outbox_depth, broker_problem),
+    broker_connected && broker_problem && entry("bad", "unreliable", store.outbox_depth, broker_problem),
+    broker_left_out.length > 0 && entry("warning", "left_out", 0, ...broker_left_out),
     store.dropped > 0 && entry("warning", "dropped", store.dropped),
   ].filter(Boolean);
 }
@@ -104,7 +106,7 @@ function grouped(meters, kindsOf, entryOf, onMore) {
 }
 
 function list(entries, last) {
-  const item = ({ tone, title, subjects, advice: [advice, detail] }) =>
+  const item = ({ tone, title, subjects, advice: [advice, ...details] }) =>
     h(
       `li.${tone}`,
       icon("warning"),
@@ -112,7 +114,7 @@ function list(entries, last) {
         "div",
         h("p.subjects", h("strong", title), subjects),
         h("p", prose(advice)),
-        detail && h("p.muted", { lang: "en" }, prose(detail)),
+        details.map((detail) => detail && h("p.muted", { lang: "en" }, prose(detail))),
       ),
     );
   return (
