@@ -85,6 +85,8 @@ keys! {
         address: Scalar<Whole<u16, 0, 65_535>>,
         /// The meter's name.
         meter: Scalar<MeterName>,
+        /// In place of meter: the key is placed for every meter, at address + slot × stride.
+        stride: Scalar<Whole<u16, 1, 65_535>>,
         /// The value's key, as published.
         key: Scalar<String>,
         /// How the value is coded.

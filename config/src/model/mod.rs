@@ -12,6 +12,7 @@ mod password;
 mod port;
 mod rules;
 mod status;
+mod stride;
 mod sum;
 mod terminal;
 
@@ -37,6 +38,8 @@ pub use port::Port;
 pub(crate) use port::{Device, host_and_port};
 pub(crate) use rules::Rules;
 pub(crate) use status::{AlarmRule, Bits, ValveRule};
+pub use stride::Spread;
+pub(crate) use stride::Strided;
 pub(crate) use sum::Part;
 pub use terminal::{Registration, Terminal};
 

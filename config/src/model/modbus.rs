@@ -10,7 +10,7 @@ use ipnet::IpNet;
 use meterbridge_protocol::reading::{Decimal, Key};
 use serde::{Deserialize, Serialize};
 
-use super::MeterName;
+use super::{MeterName, Strided};
 
 /// The number of a meter's block of Modbus registers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -64,8 +64,9 @@ pub struct Modbus {
     pub max_connections: usize,
     /// How long a connection may go without a request.
     pub idle_timeout: Duration,
-    /// The values placed by hand.
+    /// The values placed by hand, each for one meter. [`Modbus::spread`] gives those for every meter.
     pub registers: Vec<Register>,
+    pub(crate) strided: Vec<Strided>,
     pub(crate) covered: BTreeSet<Slot>,
 }
 
@@ -128,6 +129,13 @@ pub struct Register {
 }
 
 impl Register {
+    /// The gateway's own registers, in unit 1.
+    pub(crate) const GATEWAY_BLOCK: RangeInclusive<u16> = 65_000..=65_099;
+
+    pub(crate) fn is_in_gateway_block(&self) -> bool {
+        self.unit == 1 && self.addresses().any(|word| Self::GATEWAY_BLOCK.contains(&word))
+    }
+
     pub(crate) fn addresses(&self) -> RangeInclusive<u16> {
         self.address..=self.address.saturating_add(self.register_type.words() - 1)
     }

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::net::{Ipv4Addr, SocketAddr};
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use meterbridge_protocol::reading::{Decimal, Key};
@@ -11,10 +10,8 @@ use super::checker::{Checker, items, place};
 use super::conflicts::{Listed, holder};
 use crate::file::{ModbusKeys, RegisterKeys, Section};
 use crate::yaml::Position;
-use crate::{Meter, MeterName, Modbus, Register, Slot, WordOrder, suggest};
+use crate::{Meter, MeterName, Modbus, Register, Slot, Strided, WordOrder, suggest};
 
-/// The gateway's own registers, in unit 1.
-const GATEWAY_BLOCK: RangeInclusive<u16> = 65_000..=65_099;
 /// Past this many errors, no more time goes into guessing what was meant.
 const MAX_SUGGESTIONS: usize = 20;
 
@@ -24,8 +21,14 @@ impl Checker {
             self.reject(&keys.allow, "lists no client: add one, or remove the key to let in any");
         }
         let word_order = self.get(&keys.word_order).unwrap_or_default();
-        let entries = items(&keys.registers).iter();
-        let registers: Vec<_> = entries
+        let (for_all, for_one): (Vec<_>, Vec<_>) =
+            items(&keys.registers).iter().partition(|(_, entry)| entry.keys.stride.is_some());
+        let (places, strided): (Vec<_>, _) = for_all
+            .into_iter()
+            .filter_map(|(at, entry)| Some((*at, self.strided(*at, entry, word_order)?)))
+            .unzip();
+        let registers: Vec<_> = for_one
+            .into_iter()
             .filter_map(|(at, entry)| Some((*at, self.register(*at, entry, word_order, listed)?)))
             .collect();
         self.check_overlaps(&registers, listed);
@@ -40,7 +43,11 @@ impl Checker {
             idle_timeout: self.get(&keys.idle_timeout).unwrap_or(Duration::from_secs(30 * 60)),
             covered: registers.iter().flat_map(|(_, register)| register.slots()).collect(),
             registers: registers.into_iter().map(|(_, register)| register).collect(),
+            strided,
         };
+        for (index, loss) in modbus.spread(likely_slots(listed, &modbus)).losses {
+            places.get(index).into_iter().for_each(|at| self.error(*at, &loss));
+        }
         let is_open = modbus.allow.is_none() && !modbus.listen.ip().is_loopback();
         if let Some(entry) = keys.allow_control.as_ref().filter(|_| modbus.allow_control && is_open) {
             let message = "Modbus has no login, so anyone on the network can close a valve";
@@ -56,22 +63,63 @@ impl Checker {
         word_order: WordOrder,
         listed: &Listed,
     ) -> Option<Register> {
+        let keys = &section.keys;
+        let entry = self.entry(at, section, word_order);
+        let name = self.require(
+            &keys.meter,
+            at,
+            "this register needs a `meter`, or a `stride` to serve every meter",
+        )?;
+        let meter = self.register_meter(place(&keys.meter, at), &name, listed);
+        let Strided { unit, address, key, register_type, scale, word_order, .. } = entry?;
+        let key = self.published_key(place(&keys.key, at), key.as_str(), meter)?;
+        Some(Register { unit, address, meter: name, key, register_type, scale, word_order })
+    }
+
+    fn strided(
+        &mut self,
+        at: Position,
+        section: &Section<RegisterKeys>,
+        word_order: WordOrder,
+    ) -> Option<Strided> {
+        let keys = &section.keys;
+        self.reject(
+            &keys.meter,
+            "and `stride` are both given: keep `meter` for one meter, or `stride` for all",
+        );
+        let (entry, stride) = (self.entry(at, section, word_order), self.get(&keys.stride));
+        let (entry, stride) = (entry?, stride?);
+        let words = entry.register_type.words();
+        if stride < words {
+            self.reject(
+                &keys.stride,
+                format_args!("must be {words} or more, as {} takes that many registers", entry.register_type),
+            );
+            return None;
+        }
+        Some(Strided { stride, key: self.key(place(&keys.key, at), entry.key.as_str(), None)?, ..entry })
+    }
+
+    /// What both kinds of entry have, with the key as it is written and no stride.
+    fn entry(
+        &mut self,
+        at: Position,
+        section: &Section<RegisterKeys>,
+        word_order: WordOrder,
+    ) -> Option<Strided> {
         let keys = self.open_at(at, section);
         let unit = if keys.unit.is_some() { self.get(&keys.unit) } else { Some(1) };
         let address = self.require(&keys.address, at, "this register needs an `address`, counted from 0");
-        let name = self.require(&keys.meter, at, "this register needs a `meter`");
         let key = self.require(&keys.key, at, "this register needs a `key`, such as volume");
         let register_type =
             self.require(&keys.r#type, at, "this register needs a `type`, such as u32 or f32");
         let scale = self.get(&keys.scale).unwrap_or(Decimal::ONE);
         let word_order = self.get(&keys.word_order).unwrap_or(word_order);
-        let meter = self.register_meter(place(&keys.meter, at), name.as_ref()?, listed);
-        let key = self.published_key(place(&keys.key, at), &key?, meter)?;
-        Some(Register {
+        Some(Strided {
             unit: unit?,
             address: address?,
-            meter: name?,
-            key,
+            stride: 0,
+            key: Key::new(key?),
             register_type: register_type?,
             scale,
             word_order,
@@ -130,6 +178,18 @@ impl Checker {
     }
 }
 
+/// The slots of the listed meters with an empty state folder: those written, and then the lowest.
+fn likely_slots<'a>(listed: &'a Listed, modbus: &Modbus) -> Vec<(Slot, &'a MeterName)> {
+    let mut meters: Vec<_> =
+        listed.meters.values().filter_map(|(at, meter)| Some((at, meter.as_ref()?))).collect();
+    meters.sort_by_key(|(at, _)| *at);
+    let mut free = (0..).map(Slot).filter(|slot| !listed.slots.contains_key(slot) && !modbus.covers(*slot));
+    meters
+        .into_iter()
+        .filter_map(|(_, meter)| Some((meter.slot.or_else(|| free.next())?, &meter.name)))
+        .collect()
+}
+
 fn meant_meter(name: &MeterName, listed: &Listed) -> Option<String> {
     if let Some(loose) = listed.meters.keys().chain([name]).filter(|it| it.has_loose_accent()).min() {
         return Some(format!(
@@ -143,8 +203,8 @@ fn meant_meter(name: &MeterName, listed: &Listed) -> Option<String> {
 
 /// The gateway's block or the written slot that `register` lies in.
 fn standard_block(register: &Register, listed: &Listed) -> Option<String> {
-    if register.unit == 1 && register.addresses().any(|word| GATEWAY_BLOCK.contains(&word)) {
-        let (first, last) = GATEWAY_BLOCK.into_inner();
+    if register.is_in_gateway_block() {
+        let (first, last) = Register::GATEWAY_BLOCK.into_inner();
         return Some(format!("the gateway's own block, {first} to {last} of unit 1"));
     }
     register.slots().find_map(|slot| {

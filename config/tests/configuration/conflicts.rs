@@ -132,3 +132,24 @@ fn a_register_must_name_a_value_that_can_appear() {
     let unlisted = with_register("address: 0, type: u16, meter: cellar-1234567843230107, key: volume");
     assert_eq!(valid(&unlisted).modbus.unwrap().registers.len(), 2);
 }
+
+#[test]
+fn an_entry_with_a_stride_must_have_room_for_every_meter() {
+    let meters = ["name: a, protocol: mbus, address: 1", "name: b, protocol: mbus, address: 2, slot: 3"];
+    let file = |entries: &str| format!("modbus: {{registers: [{entries}]}}\n{}", with_meters(&meters));
+    let entry = |keys: &str| format!("{{key: volume, type: u32, {keys}}}");
+    valid(&file(&entry("address: 50000, stride: 2")));
+    for (entries, fault) in [
+        (entry("address: 0, stride: 2"), "slot 0 in unit 1 overlaps the block of `a`"),
+        (entry("address: 64990, stride: 4"), "slot 3 in unit 1 overlaps the gateway's"),
+        (entry("unit: 9, address: 0, stride: 30000"), "slot 3 in unit 9 lies past"),
+        (
+            entry("unit: 9, address: 0, stride: 2") + ", " + &entry("unit: 9, address: 6, meter: a"),
+            "overlaps the entry",
+        ),
+        (entry("unit: 9, address: 0, stride: 1"), "2 or more"),
+        (entry("unit: 9, address: 0, stride: 2, meter: a"), "both given"),
+    ] {
+        assert_fault(&file(&entries), 1, &[fault]);
+    }
+}

@@ -103,7 +103,10 @@ fn value(key: &'static str, meter: &Meter, reading: &Reading) -> Option<Decimal>
 pub(super) fn in_mapped_unit(measurement: &Measurement, key: &Key, meter: &Meter) -> Option<Decimal> {
     let number = measurement.value.as_number()?;
     match (&measurement.unit, meter.unit_of(key)) {
-        (Some(unit), Some(mapped)) if *unit != mapped => unit.convert(number, &mapped),
+        (Some(unit), Some(mapped)) if *unit != mapped => {
+            // The map cannot know that a correction makes the value a reactive or apparent one.
+            unit.convert(number, &mapped.counterpart(unit).unwrap_or(mapped))
+        }
         _ => Some(number),
     }
 }

@@ -16,8 +16,8 @@ use crate::site::{MeterState, Revision, Site, View};
 pub(crate) struct Image {
     roster: Option<Revision>,
     units_with_blocks: HashSet<u8>,
-    /// In the order of unit and address.
-    placed: Vec<(Register, Memo<u64>)>,
+    /// In the order of unit and address. That of an empty slot has no memo.
+    placed: Vec<(Register, Option<Memo<u64>>)>,
     blocks: HashMap<Slot, Box<Memo<Block>>>,
     empty_block: Block,
     gateway: Gateway,
@@ -127,7 +127,10 @@ impl Image {
         self.roster = Some(view.roster_revision());
         self.units_with_blocks =
             view.meters().filter_map(|meter| Some(meter.slot?.unit())).chain([GATEWAY_UNIT]).collect();
-        self.placed = settings.registers.iter().map(|register| (register.clone(), Memo(None))).collect();
+        let spread = placed::spread(view, settings);
+        let filled =
+            settings.registers.iter().cloned().chain(spread.registers).map(|it| (it, Some(Memo(None))));
+        self.placed = filled.chain(spread.vacant.into_iter().map(|register| (register, None))).collect();
         self.placed.sort_by_key(|(register, _)| (register.unit, register.address));
         self.blocks.clear();
         self.empty_block = block::encode(None, settings);
@@ -186,12 +189,12 @@ impl Image {
     ) -> Result<(), ExceptionCode> {
         for (register, memo) in self.placed.get_mut(positions).unwrap_or_default() {
             let marker = coding::marker(register.register_type);
-            let bits = match view.meter(register.meter.as_str()) {
+            let bits = match view.meter(register.meter.as_str()).zip(memo.as_mut()) {
                 None => marker,
-                Some(meter) if block::refuses_values(meter, settings) => {
+                Some((meter, _)) if block::refuses_values(meter, settings) => {
                     return Err(ExceptionCode::GatewayTargetDevice);
                 }
-                Some(meter) => memo.get(meter, || {
+                Some((meter, memo)) => memo.get(meter, || {
                     let encode = |reading| {
                         placed::encode(register, &meter.config, reading, &view.config().timezone).ok()
                     };

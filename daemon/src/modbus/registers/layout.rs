@@ -75,13 +75,17 @@ const VALUES: [&str; 12] = [
     "energy_storage1",
 ];
 
+const ELECTRICAL: [&str; 6] =
+    ["voltage_l1", "voltage_l2", "voltage_l3", "current_l1", "current_l2", "current_l3"];
+
 /// The fields of a meter's block, by offset.
 pub(super) fn meter_fields() -> impl Iterator<Item = Field<MeterSource>> {
-    let values = |first: u16, register_type: RegisterType| {
+    let values = |first: u16, register_type: RegisterType, keys: &'static [&'static str]| {
         let offsets = (first..).step_by(register_type.words().into());
-        offsets.zip(VALUES).map(move |(offset, key)| field(offset, register_type, key, MeterSource::Value))
+        offsets.zip(keys).map(move |(offset, key)| field(offset, register_type, key, MeterSource::Value))
     };
-    HEADER.into_iter().chain(values(10, F32)).chain(CONTROL).chain(values(40, F64))
+    let first = HEADER.into_iter().chain(values(10, F32, &VALUES)).chain(CONTROL);
+    first.chain(values(40, F64, &VALUES)).chain(values(88, F32, &ELECTRICAL))
 }
 
 /// What a block shows for a meter that lacks `key`.
@@ -89,6 +93,8 @@ pub(super) fn stand_in(key: &str) -> Option<Key> {
     match key {
         "volume" => Some(Key::fixed("volume_forward")),
         "energy" => Some(Key::fixed("energy_forward")),
+        "voltage_l1" => Some(Key::fixed("voltage")),
+        "current_l1" => Some(Key::fixed("current")),
         _ => None,
     }
 }

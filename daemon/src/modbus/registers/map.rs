@@ -49,9 +49,9 @@ pub(crate) fn rows(settings: &Modbus, meters: &[(Arc<Meter>, Option<Slot>)]) -> 
         .collect();
     rows.extend(GATEWAY_FIELDS.iter().map(|field| block_row(settings, GATEWAY_UNIT, GATEWAY_ADDRESS, field)));
     let by_name: HashMap<_, _> = meters.iter().map(|(meter, _)| (&meter.name, meter)).collect();
-    rows.extend(
-        settings.registers.iter().filter_map(|entry| Some(placed_row(entry, by_name.get(&entry.meter)?))),
-    );
+    let spread = settings.spread(meters.iter().filter_map(|(meter, slot)| Some(((*slot)?, &meter.name))));
+    let entries = settings.registers.iter().chain(&spread.registers);
+    rows.extend(entries.filter_map(|entry| Some(placed_row(entry, by_name.get(&entry.meter)?))));
     rows.sort_by_key(|row| (row.unit, row.address));
     rows
 }

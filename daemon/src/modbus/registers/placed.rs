@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jiff::civil;
 use jiff::tz::TimeZone;
-use meterbridge_config::{Meter, MeterName, Register};
+use meterbridge_config::{Meter, MeterName, Modbus, Register, Spread};
 use meterbridge_protocol::reading::{Decimal, Key, Reading, Value, Valve};
 
 use super::{block, coding};
@@ -19,6 +19,11 @@ pub(super) enum Gap {
     NoSuchKey,
     NotANumber,
     OutOfRange,
+}
+
+/// The entries with a `stride`, for the meters of `view`.
+pub(super) fn spread(view: &View, settings: &Modbus) -> Spread {
+    settings.spread(view.meters().filter_map(|meter| Some((meter.slot?, meter.name()))))
 }
 
 pub(super) fn encode(
@@ -57,9 +62,23 @@ pub(crate) struct Audit {
     /// Each meter's settings, and the number of its last reading made under others.
     settings: HashMap<MeterName, (Arc<Meter>, Option<u64>)>,
     reported: HashSet<(MeterName, Key, Gap)>,
+    /// The registers of the entries with a `stride`, as of this roster.
+    spread: (Revision, Vec<Register>),
 }
 
 impl Audit {
+    /// After each change of the roster, the entries with a `stride` that cannot serve every slot.
+    pub(crate) fn losses(&mut self, view: &View) -> Vec<String> {
+        let Some(settings) =
+            view.config().modbus.as_ref().filter(|_| self.spread.0 != view.roster_revision())
+        else {
+            return Vec::new();
+        };
+        let Spread { registers, losses, .. } = spread(view, settings);
+        self.spread = (view.roster_revision(), registers);
+        losses.into_values().collect()
+    }
+
     /// What is wrong, and has not been told yet.
     pub(crate) fn findings(&mut self, view: &View) -> Vec<(MeterName, String)> {
         let seen = std::mem::replace(&mut self.seen, view.revision());
@@ -67,16 +86,21 @@ impl Audit {
         let fresh =
             changed.filter(|meter| !self.predates_settings(meter) && meter.quality() == Quality::Good);
         let fresh: HashMap<_, _> = fresh.map(|meter| (meter.name(), meter)).collect();
-        let finding = |register: &Register| {
+        let finding = |(register, is_for_all): (&Register, bool)| {
             let meter = fresh.get(&register.meter)?;
             let reading = &meter.reading()?.reading;
             let gap = encode(register, &meter.config, reading, &view.config().timezone).err()?;
-            if !self.reported.insert((register.meter.clone(), register.key.clone(), gap)) {
+            // An entry for all meters also meets those that measure something else.
+            if is_for_all && gap == Gap::NoSuchKey
+                || !self.reported.insert((register.meter.clone(), register.key.clone(), gap))
+            {
                 return None;
             }
             Some((register.meter.clone(), describe(gap, register, reading)?))
         };
-        view.config().modbus.iter().flat_map(|modbus| &modbus.registers).filter_map(finding).collect()
+        let for_one =
+            view.config().modbus.iter().flat_map(|modbus| &modbus.registers).map(|entry| (entry, false));
+        for_one.chain(self.spread.1.iter().map(|entry| (entry, true))).filter_map(finding).collect()
     }
 
     /// A reload may give a meter a key that only its next reading has.

@@ -1,7 +1,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use meterbridge_config::Config;
+use meterbridge_config::{Config, RegisterType};
 use meterbridge_protocol::reading::{Alarm, Key, Measurement, Protocol, Reading, Unit, Value};
 use tokio_modbus::ExceptionCode::{self, GatewayPathUnavailable, GatewayTargetDevice, IllegalDataAddress};
 
@@ -97,7 +97,8 @@ fn a_block_holds_a_reading_at_the_published_offsets() {
     assert!(block[2] == 0 && block[3] < 600);
     assert_eq!(block[4..14], [0x6B27, 0x8E84, 0x00BC, 0x614E, 0x0104, 7, 0x4640, 0xE6B6, 0x7FC0, 0]);
     assert_eq!(block[32..44], [0xC000, 0, 2, 0, 0, 0, 0, 0, 0x40C8, 0x1CD6, 0xC8B4, 0x3958]);
-    assert_eq!(block[84..], [0xC000, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
+    assert_eq!(block[84..88], [0xC000, 0, 0, 0]);
+    assert_eq!(block[88..], [0x7FC0, 0].repeat(6));
 }
 
 #[test]
@@ -184,7 +185,7 @@ fn an_offline_meter_reads_as_when_offline_says_and_keeps_its_header() {
         assert_eq!(["a.volume_f64", "a.valve", "a.volume_10_0"].map(|tag| value(&site, tag)), expected);
         assert_eq!(["a.quality", "a.seq", "a.outcome"].map(|tag| value(&site, tag)), ["3", "4", "0"]);
         assert_eq!(read(&site, 1, 87, 30).err(), (setting == "exception").then_some(GatewayTargetDevice));
-        assert!(read(&site, 1, 88, 30).is_ok());
+        assert!(read(&site, 1, 100, 30).is_ok());
     }
 }
 
@@ -281,9 +282,11 @@ fn the_manual_lists_every_field_alarm_bit_and_marker() {
     for field in others {
         has(format!("| {} | {} | `{}` |", field.offset, field.register_type, field.key));
     }
-    for (short, long) in values.iter().zip(&values[values.len() / 2..]) {
+    for short in values.iter().filter(|field| field.register_type == RegisterType::F32) {
+        let long = values.iter().find(|long| long.key == short.key && long.offset != short.offset);
+        let long = long.map(|long| format!(" {}", long.offset)).unwrap_or_default();
         let unit = Key::fixed(short.key).fixed_unit().unwrap();
-        has(format!("| {} | {} | `{}` | {unit} |", short.offset, long.offset, short.key));
+        has(format!("| {} |{long} | `{}` | {unit} |", short.offset, short.key));
     }
     let site = site("");
     for field in GATEWAY_FIELDS {
@@ -316,4 +319,41 @@ fn digits_in_text_are_a_number_only_in_an_identifier() {
         .insert(Key::fixed("manufacturer_data"), Measurement::new(Value::Text("1234".into()), None));
     show(&site, "a", 1, reading);
     assert_eq!(read(&site, 10, 0, 3).unwrap(), [0xFFFF, 0xFFFF, 1234]);
+}
+
+#[test]
+fn a_plain_voltage_and_current_stand_for_l1() {
+    let site = site("");
+    show(
+        &site,
+        "a",
+        1,
+        reading(&[("voltage", "230"), ("current", "9"), ("current_l1", "2"), ("current_l3", "4")]),
+    );
+    let keys = ["voltage_l1", "voltage_l2", "current_l1", "current_l3"];
+    assert_eq!(keys.map(|key| value(&site, &format!("a.{key}"))), ["230", "NaN", "2", "4"]);
+}
+
+#[test]
+fn a_value_that_a_correction_made_reactive_stays_in_its_register() {
+    let site = site(&registers(&[entry(0, "energy_subunit2", "u16")]));
+    let mut reading = reading(&[("energy_subunit2", "8")]);
+    reading.values["energy_subunit2"].unit = Key::fixed("reactive_energy").fixed_unit();
+    show(&site, "a", 1, reading);
+    assert_eq!(read(&site, 10, 0, 1).unwrap(), [8]);
+}
+
+#[test]
+fn a_stride_places_its_key_for_every_meter_and_marks_the_empty_slots() {
+    let column = |address, key| format!("{{unit: 10, address: {address}, stride: 2, key: {key}, type: u16}}");
+    let site = site(&registers(&[column(0, "volume"), column(1, "energy")]));
+    show(&site, "a", 1, reading(&[("volume", "1"), ("energy", "2")]));
+    show(&site, "b", 1, reading(&[("volume", "3")]));
+    show(&site, "far", 1, reading(&[("volume", "70000"), ("energy", "5")]));
+    assert_eq!(read(&site, 10, 0, 6).unwrap(), [1, 2, 3, 0xFFFF, 0xFFFF, 0xFFFF]);
+    assert_eq!(value(&site, "far.energy_10_2003"), "5");
+    let mut audit = Audit::default();
+    assert_eq!(audit.losses(&site.view()), [""; 0]);
+    let [(meter, finding)] = &audit.findings(&site.view())[..] else { panic!() };
+    assert!(meter.as_str() == "far" && finding.contains("address 2002"), "{finding}");
 }

@@ -36,6 +36,8 @@ async fn report_unfilled_registers(site: Site) {
     let mut changes = site.subscribe();
     let mut audit = Audit::default();
     loop {
+        let losses = audit.losses(&site.view());
+        losses.iter().for_each(|loss| tracing::warn!("a Modbus register is not served: {loss}"));
         let findings = audit.findings(&site.view());
         for (meter, finding) in findings {
             tracing::warn!(%meter, "{finding}");
