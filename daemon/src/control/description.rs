@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use meterbridge_config::{Bus, Config, Meter, format_duration};
+use meterbridge_config::{Bus, Config, Meter, Profile, format_duration};
 use meterbridge_protocol::line::StopBits;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
@@ -30,7 +30,7 @@ pub(crate) struct Description {
     /// M-Bus: the meter's 8 digits or its 16-character secondary address, where F is a wildcard
     #[arg(long, requires = "port")]
     pub(crate) id: Option<String>,
-    /// A built-in profile, such as huizhong-scl61
+    /// A built-in profile, such as huizhong-scl61, or auto for the one that fits
     #[arg(long, requires = "port")]
     pub(crate) profile: Option<String>,
     /// CJ/T 188: water, heat, gas, ... or a code such as 0x20 [default: found by trying]
@@ -120,7 +120,7 @@ impl Description {
         if let Some(name) = meter {
             settings.insert("name".to_owned(), json!(name));
             // Only a CJ/T 188 address is longer than three digits. A profile brings its own protocol.
-            if self.profile.is_none() {
+            if self.profile.as_deref().is_none_or(|name| [Profile::AUTO, Profile::NONE].contains(&name)) {
                 let is_long = self.address.as_ref().is_some_and(|address| address.len() > 3);
                 settings.entry("protocol").or_insert(json!(if is_long { "cjt188" } else { "mbus" }));
             }

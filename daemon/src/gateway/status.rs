@@ -50,6 +50,7 @@ pub(crate) struct MeterStatus {
     pub(crate) quality: Quality,
     pub(crate) problem: Option<String>,
     pub(crate) id: Option<String>,
+    pub(crate) manufacturer: Option<String>,
     pub(crate) medium: Option<String>,
     pub(crate) time: Option<Timestamp>,
     /// In seconds.
@@ -65,6 +66,9 @@ pub(crate) struct MainValue {
     pub(crate) key: Key,
     pub(crate) value: Value,
     pub(crate) unit: Option<Unit>,
+    /// Its label or key, if it is a part or another quantity, and would mislead without.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) label: Option<String>,
 }
 
 impl Status {
@@ -114,6 +118,7 @@ impl MeterStatus {
             quality: meter.quality(),
             problem: meter.problem().map(str::to_owned),
             id: reading.and_then(|reading| reading.id.clone()),
+            manufacturer: reading.and_then(|reading| reading.manufacturer.clone()),
             medium: reading.and_then(|reading| reading.medium.clone()),
             time: stamped.map(|stamped| stamped.time),
             age: meter.age().map(|age| age.as_secs()),
@@ -125,12 +130,26 @@ impl MeterStatus {
 }
 
 impl MainValue {
-    /// Energy where there is one, as a heat meter also has a volume; else the first value with a unit.
+    /// Energy where there is one, as a heat meter also has a volume; else the first total or value with a unit.
     pub(crate) fn of(reading: &Reading) -> Option<Self> {
         let usual = ["energy", "energy_forward", "cooling_energy", "volume", "volume_forward"];
         let (key, measurement) = (usual.iter().find_map(|key| reading.values.get_key_value(*key)))
+            .or_else(|| reading.values.iter().find(|(key, _)| key.is_total()))
             .or_else(|| reading.values.iter().find(|(_, measurement)| measurement.unit.is_some()))?;
-        Some(Self { key: key.clone(), value: measurement.value.clone(), unit: measurement.unit.clone() })
+        let medium = reading.medium.as_deref().unwrap_or_default();
+        let is_the_total = match key.as_str().trim_end_matches("_forward") {
+            "energy" => true,
+            "cooling_energy" => medium == "cooling",
+            "volume" => !["electricity", "heat", "cooling", "heat_cooling"].contains(&medium),
+            _ => false,
+        };
+        let label = (!is_the_total).then(|| measurement.label.clone().unwrap_or_else(|| key.to_string()));
+        Some(Self {
+            key: key.clone(),
+            value: measurement.value.clone(),
+            unit: measurement.unit.clone(),
+            label,
+        })
     }
 }
 
@@ -140,7 +159,8 @@ impl std::fmt::Display for MainValue {
             (Value::Null, _) => f.write_str("no value"),
             (value, Some(unit)) => write!(f, "{value} {unit}"),
             (value, None) => write!(f, "{value}"),
-        }
+        }?;
+        self.label.iter().try_for_each(|label| write!(f, " ({label})"))
     }
 }
 

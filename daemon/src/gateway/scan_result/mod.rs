@@ -4,11 +4,11 @@ mod yaml;
 
 use std::collections::BTreeMap;
 
-use meterbridge_config::recognise_profile;
+use meterbridge_config::{Profiles, recognise_profile};
 use meterbridge_protocol::cjt188::ByteOrder;
 use meterbridge_protocol::line::Baud;
 use meterbridge_protocol::master::{Collision, Find, Location, ScanOptions};
-use meterbridge_protocol::reading::Protocol;
+use meterbridge_protocol::reading::{Protocol, Reading};
 use serde::Serialize;
 
 use crate::bus::Report;
@@ -84,6 +84,15 @@ impl ScanResult {
     }
 }
 
+/// The find's reading with the keys of the profile that fits it.
+fn published(find: &Find) -> Option<Reading> {
+    let reading = find.reading.clone()?;
+    Some(match Profiles::default().recognise(&reading) {
+        Some(profile) => profile.adjust(reading),
+        None => reading,
+    })
+}
+
 impl FoundMeter {
     fn of(find: &Find) -> Self {
         let reading = find.reading.as_ref();
@@ -98,7 +107,7 @@ impl FoundMeter {
             profile: reading.and_then(recognise_profile),
             meter_type: None,
             di_order: None,
-            main: reading.and_then(MainValue::of),
+            main: published(find).as_ref().and_then(MainValue::of),
         };
         match find.location {
             Location::MBus { address, id } => Self {

@@ -145,7 +145,7 @@ fn settings(find: &Find, all: &[&Find], bus_baud: Baud, complete: bool) -> Vec<S
     }
     settings.extend((find.baud != bus_baud).then(|| format!("baud: {}", find.baud)));
     settings.extend(FoundMeter::of(find).profile.map(|profile| format!("profile: {profile}")));
-    if let Some(reading) = find.reading.as_ref().filter(|reading| reading.counts_joules) {
+    if let Some(reading) = super::published(find).filter(|reading| reading.counts_joules) {
         let energies = reading.values.keys().filter(|key| key.fixed_unit() == Some(Unit::fixed("kWh")));
         let adjustments: Vec<_> =
             energies.map(|key| format!("{}: {{unit: GJ}}", quoted(key.as_str()))).collect();

@@ -20,7 +20,6 @@ use crate::web::{Refusal, State};
 struct Details {
     #[serde(flatten)]
     summary: MeterSummary,
-    manufacturer: Option<String>,
     address: Option<String>,
     schedule: String,
     profile: Option<String>,
@@ -58,7 +57,6 @@ pub(super) async fn details(web: State, Path(name): Path<String>) -> Result<Resp
         let (address, id) = address_and_id(&meter.config);
         Ok(Details {
             summary: MeterSummary::of(&meter, bus.as_deref()),
-            manufacturer: meter.reading().and_then(|stamped| stamped.reading.manufacturer.clone()),
             address: address.or(id),
             schedule: meter.config.schedule.to_string(),
             profile: meter.config.profile.clone(),
@@ -77,7 +75,7 @@ fn entries(meter: &MeterState) -> Vec<Entry> {
     let values = meter.reading().into_iter().flat_map(|stamped| &stamped.reading.values);
     let entries = values.map(|(key, measurement)| {
         let source = meter.config.source_key(key);
-        let is_total = source.is_total() && meter.config.scaling_of(key).0.is_sign_positive();
+        let is_total = meter.config.is_total(key);
         Entry {
             key: key.clone(),
             value: measurement.value.clone(),

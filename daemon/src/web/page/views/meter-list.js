@@ -1,7 +1,7 @@
 // A table of meters with search and order. Only one page of rows is ever in the document.
 
 import { h } from "../dom.js";
-import { labelOf, nameOf, t } from "../language.js";
+import { nameOf, t } from "../language.js";
 import { severityOf } from "../site.js";
 import { faultName } from "./problems.js";
 import {
@@ -10,10 +10,10 @@ import {
   busLink,
   card,
   empty,
+  mainValue,
   meterLink,
   pager,
   qualityBadge,
-  quantity,
   searchBox,
   tableBody,
 } from "./widgets.js";
@@ -36,14 +36,16 @@ const ORDERS = {
 const mainOf = (meter) => Number(meter.main?.value ?? -Number.MAX_VALUE);
 const mediumOf = (meter) => (meter.medium ? nameOf("medium", meter.medium) : "");
 
+const makeOf = (meter) => [meter.manufacturer, meter.model].filter(Boolean).join(" · ");
+
 const columns = () => [
-  ["name", t("meter"), (meter) => [meterLink(meter.name), h("span.id", meter.id)]],
-  ["quality", t("state"), (meter) => h("div", qualityBadge(meter.quality), alarmTags(meter.alarms))],
   [
-    "value",
-    t("reading"),
-    ({ main }) => main && h("span", { title: labelOf(main.key) }, quantity(main.value, main.unit)),
+    "name",
+    t("meter"),
+    (meter) => [meterLink(meter.name), h("span.id", meter.id), h("span.caption", makeOf(meter))],
   ],
+  ["quality", t("state"), (meter) => h("div", qualityBadge(meter.quality), alarmTags(meter.alarms))],
+  ["value", t("reading"), (meter) => mainValue(meter.main)],
   ["medium", t("medium"), mediumOf],
   ["bus", t("bus"), (meter) => busLink(meter.bus)],
   ["age", t("last_read"), age],
@@ -97,5 +99,5 @@ function matching(meters, search) {
 function searchedText(meter) {
   const alarms = meter.alarms.map((alarm) => nameOf("alarm", alarm));
   const state = [t(`quality.${meter.quality}`), meter.problem && faultName(meter), ...alarms];
-  return [meter.name, meter.id, meter.bus, mediumOf(meter), ...state].join(" ").toLowerCase();
+  return [meter.name, meter.id, meter.bus, makeOf(meter), mediumOf(meter), ...state].join(" ").toLowerCase();
 }

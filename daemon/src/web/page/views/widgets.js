@@ -2,7 +2,7 @@
 
 import { path } from "../daemon.js";
 import { h } from "../dom.js";
-import { nameOf, t } from "../language.js";
+import { labelOf, nameOf, t, titleOf } from "../language.js";
 import { ageOf } from "../site.js";
 import { ageText, clockText } from "../time.js";
 
@@ -39,6 +39,16 @@ export function badge(tone, text) {
 
 export function qualityBadge(quality) {
   return badge(QUALITY_TONES[quality], t(`quality.${quality}`));
+}
+
+/** A value that is not the meter's total says what it is. */
+export function mainValue(main) {
+  if (!main) return null;
+  const { key, label } = main;
+  return [
+    h("span", { title: labelOf(key) }, quantity(main.value, main.unit)),
+    label && h("span.caption", titleOf({ key, label: label === key ? null : label })),
+  ];
 }
 
 export function alarmTags(alarms) {
