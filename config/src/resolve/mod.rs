@@ -3,6 +3,7 @@
 mod bus;
 mod checker;
 mod conflicts;
+mod fields;
 mod layouts;
 mod meter;
 mod modbus;

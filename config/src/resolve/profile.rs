@@ -81,14 +81,15 @@ impl Checker {
             Some(Protocol::Cjt188) => self.reject_mbus_keys(keys),
             None => {}
         }
+        let cjt188 = self.cjt188_settings(keys, base.cjt188.clone());
         Model {
             protocol,
             polling: self.polling(&keys.polling).or(&base.polling),
             mbus: self.mbus_settings(keys, base.mbus.clone()),
-            cjt188: self.cjt188_settings(keys, base.cjt188.clone()),
             address_prefix: self.get(&keys.address_prefix).or_else(|| base.address_prefix.clone()),
             valve: self.get(&keys.valve).unwrap_or(base.valve || keys.valve_state.is_some()),
-            rules: self.rules(keys, protocol, &base.rules),
+            rules: self.rules(keys, protocol, &cjt188, &base.rules),
+            cjt188,
         }
     }
 
@@ -101,6 +102,7 @@ impl Checker {
     }
 
     fn cjt188_settings(&mut self, keys: &ModelKeys, mut settings: cjt188::Settings) -> cjt188::Settings {
+        self.check_bare_type(keys);
         // `any` is the default, which also finds a meter that does not answer AA.
         settings.meter_type =
             self.get(&keys.r#type).or(settings.meter_type).filter(|it| *it != MeterType::ANY);
@@ -130,6 +132,18 @@ impl Checker {
             );
         }
         ValveCodes { open, close }
+    }
+
+    /// Meters' manuals give a type in hex, and drivers' manuals in decimal.
+    fn check_bare_type(&mut self, keys: &ModelKeys) {
+        let Some(entry) = &keys.r#type else { return };
+        let text = entry.value.text.as_deref().unwrap_or_default().trim();
+        let Some(decimal) = text.parse::<u8>().ok().filter(|_| text.len() == 2) else { return };
+        if let Some((name, _)) = MeterType::NAMED.iter().find(|(_, named)| named.0 == decimal) {
+            let fix =
+                format!("write 0x{text} if that is meant; if it is decimal, write {decimal:#X} or `{name}`");
+            self.warn(entry.at, format_args!("`type: {text}` goes out as 0x{text}: {fix}"));
+        }
     }
 
     fn identifiers(&mut self, keys: &ModelKeys, settings: &cjt188::Settings) -> Option<Vec<Identifier>> {

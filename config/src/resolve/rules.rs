@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use meterbridge_protocol::cjt188::ByteOrder;
+use meterbridge_protocol::cjt188::{self, ByteOrder};
 use meterbridge_protocol::reading::{Alarm, Protocol};
 
 use super::checker::{Checker, items};
@@ -19,6 +19,7 @@ impl Checker {
         &mut self,
         keys: &ModelKeys,
         protocol: Option<Protocol>,
+        cjt188: &cjt188::Settings,
         base: &Arc<Rules>,
     ) -> Arc<Rules> {
         let given =
@@ -43,7 +44,7 @@ impl Checker {
             rules.valve_state = self.valve_state(entry.at, &entry.value, protocol);
         }
         if let Some(values) = self.section(&keys.values) {
-            self.values(values, protocol, &mut rules.values);
+            self.values(values, protocol, cjt188, &mut rules.values);
         }
         let shared = self.rules.get(&rules).cloned().unwrap_or_else(|| Arc::new(rules));
         self.rules.insert(shared.clone());

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
+use meterbridge_protocol::cjt188;
 use meterbridge_protocol::reading::{Key, Protocol, Unit, Valve};
 
 use super::checker::{Checker, items, place};
+use super::fields::{self, Meant};
 use crate::file::{Named, Section, ValueKeys};
 use crate::yaml::Position;
 use crate::{Adjustment, Adjustments, DISPLACED_SUFFIX, Part, check_key, is_active, suggest};
@@ -40,6 +42,7 @@ impl Checker {
         &mut self,
         Named(entries): &Named<Section<ValueKeys>>,
         protocol: Option<Protocol>,
+        cjt188: &cjt188::Settings,
         adjustments: &mut Adjustments,
     ) {
         if let Some(entry) = entries.get(MAX_ADJUSTMENTS) {
@@ -47,17 +50,27 @@ impl Checker {
                 .error(entry.at, format_args!("`values` is past its limit of {MAX_ADJUSTMENTS} keys"));
         }
         let mut places = HashMap::new();
-        for entry in entries {
+        let named: Vec<_> = entries.iter().map(|entry| self.key(entry.at, &entry.key, protocol)).collect();
+        for (index, (entry, own)) in entries.iter().zip(&named).enumerate() {
             let keys = self.open(&entry.value);
-            let Some(key) = self.key(entry.at, &entry.key, protocol) else { continue };
-            if let Some(first) = places.insert(key.clone(), entry.at) {
-                let message =
-                    format!("`{key}` is already adjusted on line {}, under another name", first.line);
-                self.error(entry.at, message + ": join the two");
+            let Some(own) = own.clone() else { continue };
+            let is_taken = |key: &Key| {
+                named.iter().enumerate().any(|(other, it)| other != index && it.as_ref() == Some(key))
+            };
+            for Meant { key, ending } in fields::meant(&entry.key, own, is_taken, cjt188) {
+                if let Some(first) = places.insert(key.clone(), entry.at) {
+                    let message =
+                        format!("`{key}` is already adjusted on line {}, under another name", first.line);
+                    self.error(entry.at, message + ": join the two");
+                }
+                let mut adjustment =
+                    self.adjustment(keys, protocol, adjustments.0.remove(&key).unwrap_or_default());
+                if let Some(name) = adjustment.rename.as_mut().filter(|_| keys.r#as.is_some()) {
+                    *name = Key::new(format!("{name}{ending}"));
+                }
+                let adjustment = self.with_checked_unit(place(&keys.unit, entry.at), &key, adjustment);
+                adjustments.0.insert(key, adjustment);
             }
-            let adjustment = self.adjustment(keys, protocol, adjustments.0.remove(&key).unwrap_or_default());
-            let adjustment = self.with_checked_unit(place(&keys.unit, entry.at), &key, adjustment);
-            adjustments.0.insert(key, adjustment);
         }
         self.check_published_keys(adjustments, &places);
         self.check_sums(adjustments, &places);

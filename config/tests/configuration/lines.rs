@@ -1,11 +1,12 @@
-//! Terminals, RS-485, gaps and wake-up settings.
+//! Terminals, RS-485, wake-up settings, and the ways of other drivers.
 
 use std::time::Duration;
 
 use meterbridge_config::Registration;
-use meterbridge_protocol::line::WakeUpLength;
+use meterbridge_protocol::line::{Readout, WakeUp, WakeUpLength};
+use meterbridge_protocol::reading::Key;
 
-use crate::{assert_fault, assert_meter_fault, meter, valid};
+use crate::{assert_fault, assert_meter_fault, meter, valid, with_meters};
 
 /// Each bus is on a line of its own, from line 2 on.
 fn buses(keys: &[&str]) -> String {
@@ -72,4 +73,53 @@ fn a_patterns_length_is_bytes_or_a_time() {
         assert_eq!(meter(&keys(written)).target.wake_up_length, Some(length));
     }
     ["0", "2.2", "8001", "2h"].iter().for_each(|bad| assert_meter_fault(&keys(bad), "is not a length"));
+}
+
+#[test]
+fn each_optical_profile_has_its_recipe() {
+    for (name, bytes, minutes, resets) in [
+        ("engelmann-sensostar-optical", 530, Some(45), true),
+        ("sensus-pollucom-optical", 530, Some(45), true),
+        ("diehl-sharky-775-optical", 720, None, false),
+        ("allmess-ultramaxx-optical", 1056, None, true),
+    ] {
+        let meter = meter(&format!("profile: {name}, address: 254"));
+        let Readout::MBus(settings) = &meter.target.readout else { panic!("{name}") };
+        assert_eq!(meter.target.wake_up, Some(WakeUp::Alternating));
+        assert_eq!(meter.target.wake_up_length, Some(WakeUpLength::Bytes(bytes)));
+        assert_eq!(
+            (meter.min_spacing.map(|time| time.as_secs() / 60), settings.link_reset),
+            (minutes, resets)
+        );
+    }
+}
+
+#[test]
+fn a_bare_field_name_means_that_field_under_each_identifier_that_is_read() {
+    for (read, values, published, source) in [
+        ("D300", "cumulative_flow: {as: x}", "x", "volume_freeze1"),
+        ("D402", "freeze_datetime: {as: x}", "x", "date_time_snapshot3"),
+        ("901F, D300", "pressure: {as: x}", "x", "pressure_freeze1"),
+        ("901F, D300", "cumulative_flow: {as: x}", "x", "volume"),
+        ("901F, D300", "cumulative_flow: {as: x}", "x_freeze1", "volume_freeze1"),
+        ("901F, D300", "cumulative_flow: {as: x}, current_flow: {as: y}", "x", "volume_freeze1"),
+        ("D120, D200, D121", "settlement_heat: {as: x}", "x_month2", "energy_month2"),
+        ("D120, D121", "settlement_flow: {as: x}, volume_month1: {as: y}", "x", "volume_month2"),
+        ("901F", "settlement_flow: {as: x}", "x", "volume_storage1"),
+    ] {
+        let meter = meter(&format!(
+            "protocol: cjt188, address: 00000000000001, read: [{read}], values: {{{values}}}"
+        ));
+        assert_eq!(meter.source_key(&Key::new(published)).as_str(), source, "{read}: {values}");
+    }
+}
+
+#[test]
+fn a_bare_type_is_hex_and_gets_a_warning_where_it_is_also_a_type_in_decimal() {
+    for (written, warnings) in
+        [("16", 1), ("32", 1), ("48", 1), ("10", 0), ("20", 0), ("0x16", 0), ("16H", 0)]
+    {
+        let keys = format!("name: m, protocol: cjt188, address: 00000000000001, type: {written}");
+        assert_eq!(valid(&with_meters(&[&keys])).warnings.len(), warnings, "{written}");
+    }
 }

@@ -39,11 +39,19 @@ impl Choice {
         }
     }
 
+    pub(super) fn allow_broadcast(&mut self) {
+        self.description.may_broadcast = true;
+    }
+
     pub(super) fn addressee(mut self) -> anyhow::Result<Addressee> {
         if let Some(name) = self.meter {
             return Ok(Addressee::Named(name));
         }
         self.description.pin_port().and_then(|_| self.description.meter()).map_err(Misuse)?;
+        self.description
+            .warnings()
+            .iter()
+            .for_each(|warning| output::note(format_args!("warning: {warning}")));
         Ok(Addressee::Described(Box::new(self.description)))
     }
 }

@@ -205,6 +205,7 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         Instruction::Command(Command::Release) => choice.default_to("mbus", "254"),
         _ => {}
     }
+    choice.allow_broadcast();
     let addressee = choice.addressee()?;
     let mut signals = StopSignals::catch()?;
     let mut agreed = args.yes;

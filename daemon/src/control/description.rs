@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use meterbridge_config::{Bus, Config, Meter, Profile, format_duration};
-use meterbridge_protocol::line::StopBits;
+use meterbridge_protocol::line::{Readout, StopBits};
+use meterbridge_protocol::mbus::{Addressing, PrimaryAddress};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -67,6 +68,10 @@ pub(crate) struct Description {
     /// The least idle time before a request [default: that of the daemon's bus, else none]
     #[arg(long, value_name = "DURATION", requires = "port")]
     pub(crate) gap: Option<String>,
+    /// Whether it is for a command, which may go to the broadcast address.
+    #[arg(skip)]
+    #[serde(default)]
+    pub(crate) may_broadcast: bool,
 }
 
 impl Description {
@@ -89,15 +94,33 @@ impl Description {
 
     /// The bus alone. Each error here names the flag's fault.
     pub(crate) fn bus(&self) -> Result<Arc<Bus>, String> {
-        self.parse(None)
+        self.first_bus(None)
     }
 
     pub(crate) fn meter(&self) -> Result<Arc<Meter>, String> {
+        if self.may_broadcast
+            && self.id.is_none()
+            && self.address == Some(PrimaryAddress::BROADCAST.to_string())
+        {
+            // A configuration has no use for that address, and refuses it.
+            let any = Self { address: Some(PrimaryAddress::ANY.to_string()), ..self.clone() };
+            let mut everyone = Arc::unwrap_or_clone(any.meter()?);
+            if let Readout::MBus(settings) = &mut everyone.target.readout {
+                settings.addressing = Addressing::Primary(PrimaryAddress::BROADCAST);
+            }
+            return Ok(Arc::new(everyone));
+        }
         let number =
             self.id.as_ref().or(self.address.as_ref()).ok_or("give the meter's --address or --id")?;
         let number: String = number.chars().filter(char::is_ascii_alphanumeric).collect();
-        let bus = self.parse(Some(format!("meter-{number}")))?;
+        let bus = self.first_bus(Some(format!("meter-{number}")))?;
         bus.meters.first().cloned().ok_or_else(|| "no meter is described".to_owned())
+    }
+
+    /// What is probably not meant in the meter's flags.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let warnings = self.parse(Some("meter".to_owned())).map(|config| config.warnings).unwrap_or_default();
+        warnings.into_iter().map(|warning| warning.message).collect()
     }
 
     /// Makes a relative port absolute, because the daemon has another current folder.
@@ -107,10 +130,14 @@ impl Description {
         Ok(bus)
     }
 
+    fn first_bus(&self, meter: Option<String>) -> Result<Arc<Bus>, String> {
+        self.parse(meter)?.buses.first().cloned().ok_or_else(|| "no bus is described".to_owned())
+    }
+
     /// Writes the flags as JSON, which is YAML, and reads that as a configuration.
-    fn parse(&self, meter: Option<String>) -> Result<Arc<Bus>, String> {
+    fn parse(&self, meter: Option<String>) -> Result<Config, String> {
         let mut settings = json!(self).as_object().cloned().unwrap_or_default();
-        settings.retain(|_, value| !value.is_null());
+        settings.retain(|key, value| !value.is_null() && key != "may_broadcast");
         let mut bus: serde_json::Map<_, _> =
             ["port", "registration", "rs485", "gap", "baud", "parity", "stop_bits"]
                 .iter()
@@ -128,7 +155,6 @@ impl Description {
         }
         let origin = std::env::current_dir().unwrap_or_default().join("flags");
         let text = json!({"state_dir": "/", "buses": [bus]}).to_string();
-        let config = Config::parse(&text, &origin).map_err(|error| error.message().to_string())?;
-        config.buses.first().cloned().ok_or_else(|| "no bus is described".to_owned())
+        Config::parse(&text, &origin).map_err(|error| error.message().to_string())
     }
 }

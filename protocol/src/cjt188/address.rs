@@ -61,6 +61,8 @@ impl MeterType {
     pub const ANY: Self = Self(0xAA);
     pub(super) const WATER: Self = Self(0x10);
     pub(super) const HOT_WATER: Self = Self(0x11);
+    pub(super) const HEAT: Self = Self(0x20);
+    pub(super) const CUSTOM: Self = Self(0x40);
 
     /// The types that have a name.
     pub const NAMED: &[(&str, Self)] = &[
@@ -68,11 +70,11 @@ impl MeterType {
         ("hot_water", Self::HOT_WATER),
         ("drinking_water", Self(0x12)),
         ("reclaimed_water", Self(0x13)),
-        ("heat", Self(0x20)),
+        ("heat", Self::HEAT),
         ("cooling", Self(0x21)),
         ("heat_cooling", Self(0x22)),
         ("gas", Self(0x30)),
-        ("custom", Self(0x40)),
+        ("custom", Self::CUSTOM),
         ("any", Self::ANY),
     ];
 
@@ -82,6 +84,11 @@ impl MeterType {
 
     pub(super) fn is_ultrasonic(self) -> bool {
         (0x25..=0x27).contains(&self.0)
+    }
+
+    /// The type to ask a meter with that answers as this one. Ultrasonic heat meters are asked as 20.
+    pub(crate) fn as_asked(self) -> Self {
+        if self.is_ultrasonic() { Self::HEAT } else { self }
     }
 
     /// The type's name, or else that of its family: 25 is a kind of 20.

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::field::{Field, Format};
 use super::{Control, Identifier};
 use crate::reading::quantity::*;
-use crate::reading::unit;
+use crate::reading::{Key, unit};
 
 /// An identifier, or a run of them that go ever further into the past.
 #[derive(Debug, PartialEq, Eq)]
@@ -139,6 +139,19 @@ impl Identifier {
     /// The C field of a request for it: 03 for 810A, 04 for a write, and 01 for one that is not known.
     pub fn control(self) -> Control {
         self.entry().map_or(Control::READ, |entry| entry.control)
+    }
+
+    /// The key that a CJ/T 188 driver's field `name` has under this identifier, if that is one of the past.
+    pub fn key_of_field(self, name: &str) -> Option<Key> {
+        let (word, number) = self.history()?;
+        let is_own = match word {
+            "month" => ["settlement_flow", "settlement_heat", "settlement_cooling"].contains(&name),
+            _ => {
+                ["freeze_datetime", "cumulative_flow", "flow_rate", "temperature", "pressure"].contains(&name)
+            }
+        };
+        let field = is_own.then(|| format!("{name}_{word}{number}"))?;
+        Some(Key::from_alias(&field).unwrap_or_else(|| Key::new(field)))
     }
 
     pub(crate) fn entry(self) -> Option<&'static Entry> {

@@ -86,11 +86,15 @@ pub(crate) fn records(reply: &Reply, verdict: Verdict) -> impl Iterator<Item = (
 }
 
 /// Some makers' type 20 is a water meter, which shows in its reply: a heat meter's has an energy.
+/// Their type 40 is a heat meter, with an energy or with their short reply, which has no clock.
 fn medium(reply: &Reply) -> Option<String> {
     let has = |quantity| reply.slots().any(|slot| slot.field.quantity == quantity);
+    let is_short =
+        reply.own.is_none() && reply.identifier() == Identifier::CURRENT && !has(quantity::DATE_TIME);
     match reply.meter_type.is_heat() && has(quantity::VOLUME) && !has(quantity::ENERGY) {
         true if reply.own.is_some() => MeterType::WATER,
         true if reply.identifier() == Identifier::CURRENT => MeterType::HOT_WATER,
+        _ if reply.meter_type == MeterType::CUSTOM && (has(quantity::ENERGY) || is_short) => MeterType::HEAT,
         _ => reply.meter_type,
     }
     .medium()

@@ -76,7 +76,7 @@ impl<W: Wire> Master<W> {
 
     /// Wakes the meter if need be, and takes on its speed and gap.
     async fn approach(&mut self, baud: Baud, gap: Duration, waking: Option<Waking>) -> Result<(), Fault> {
-        self.link.gap = gap;
+        (self.link.gap, self.link.has_woken) = (gap, waking.is_some());
         match waking {
             Some(waking) => self.link.wake(waking, baud).await,
             None => self.link.set_speed(baud).await,

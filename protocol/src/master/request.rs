@@ -179,7 +179,7 @@ fn has_id(addressing: Addressing, frame: &LongFrame) -> bool {
     match (addressing, sender(frame)) {
         (Addressing::Secondary(wanted) | Addressing::Checked(_, wanted), Some(found)) => {
             let number_only = found == SecondaryAddress::with_id(found.id);
-            wanted.matches(found) || number_only && wanted.id.matches(found.id)
+            wanted.matches_by_digit(found) || number_only && wanted.id.matches(found.id)
         }
         _ => true,
     }

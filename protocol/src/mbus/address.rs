@@ -126,6 +126,14 @@ impl SecondaryAddress {
             && [Self::ANY.version, other.version].contains(&self.version)
             && [Self::ANY.medium, other.medium].contains(&self.medium)
     }
+
+    /// The same for a meter that takes F for any one digit in every field, as Huizhong's do.
+    pub(crate) fn matches_by_digit(self, other: Self) -> bool {
+        let fits = |own: u8, other: u8| {
+            [0x0F, 0xF0].iter().all(|digit| [*digit, other & digit].contains(&(own & digit)))
+        };
+        self.to_wire().into_iter().zip(other.to_wire()).all(|(own, other)| fits(own, other))
+    }
 }
 
 /// Takes 8 digits, or 16 characters: the number, the maker's two bytes as sent, version, medium.

@@ -1,4 +1,5 @@
-//! The ways to a meter: optical heads, RS-485, and terminals that dial in.
+//! The ways to a meter: optical heads, RS-485, terminals that dial in, and strict manuals.
 
+mod manuals;
 mod serial;
 mod terminals;

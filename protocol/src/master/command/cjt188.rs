@@ -25,14 +25,27 @@ pub(super) async fn run<W: Wire>(
     settings: &Settings,
     command: Command,
 ) -> Result<Outcome, Fault> {
-    if command == Command::ReadAddress {
-        return read_address(job, settings).await;
+    match command {
+        Command::ReadAddress => return read_address(job, settings).await,
+        // Turned round, some identifiers are another one, so the byte order must be known for them.
+        Command::Query(identifier) if Identifier(identifier.0.swap_bytes()).entry().is_none() => {
+            let (reached, frame) = reach_in_passing(&mut job, settings, identifier).await?;
+            return Ok(Meter { job, settings, reached }.answer(identifier, &frame));
+        }
+        Command::SetAddress(address) => {
+            if let Some((reached, own)) = find_the_only_meter(&mut job, settings).await? {
+                let mut meter = Meter { job, settings, reached };
+                meter.ensure_alone(own.address).await?;
+                return meter.set_address(&own, address).await;
+            }
+        }
+        _ => {}
     }
     let (reached, current) = reach(&mut job, settings, Identifier::CURRENT).await?;
     let mut meter = Meter { job, settings, reached };
     let back = |first: u16, number: u16| Identifier(first + number - 1);
     match command {
-        Command::SetAddress(address) => meter.set_address(current.address, address).await,
+        Command::SetAddress(address) => meter.set_address(&current, address).await,
         Command::SetTime(time) => {
             let sent = meter.write(SET_CLOCK, &clock::to_wire(meter.job.caught_up(time))).await?;
             let shown = match meter.job.shown_clock().await? {
@@ -74,9 +87,43 @@ async fn reach<W: Wire>(
     }
 }
 
+/// As [`reach`], for a request whose dialect need not be that of the meter's readings.
+async fn reach_in_passing<W: Wire>(
+    job: &mut Job<'_, W>,
+    settings: &Settings,
+    identifier: Identifier,
+) -> Result<(Cjt188Meter, Frame), Fault> {
+    let learned = job.learned.clone();
+    let reached = reach(job, settings, identifier).await;
+    *job.learned = learned;
+    reached
+}
+
+/// Asks for 810A with AA for both type and address. Some meters answer nothing else at that address.
+async fn find_the_only_meter<W: Wire>(
+    job: &mut Job<'_, W>,
+    settings: &Settings,
+) -> Result<Option<(Cjt188Meter, Frame)>, Fault> {
+    if settings.address != Address::ANY {
+        return Ok(None);
+    }
+    let any = Settings { meter_type: Some(MeterType::ANY), ..settings.clone() };
+    match reach_in_passing(job, &any, Cjt188Meter::ADDRESS).await {
+        Err(Fault::Silent(_) | Fault::Refused(_)) => Ok(None),
+        found => found.map(Some),
+    }
+}
+
 /// Not every meter has 810A, but each reply holds the address.
 async fn read_address<W: Wire>(mut job: Job<'_, W>, settings: &Settings) -> Result<Outcome, Fault> {
-    let (_, frame) = match reach(&mut job, settings, Cjt188Meter::ADDRESS).await {
+    // With no type given, AA is the first guess anyway.
+    let found =
+        if settings.meter_type.is_some() { find_the_only_meter(&mut job, settings).await? } else { None };
+    let found = match found {
+        Some(found) => Ok(found),
+        None => reach_in_passing(&mut job, settings, Cjt188Meter::ADDRESS).await,
+    };
+    let (_, frame) = match found {
         Err(Fault::Silent(_) | Fault::Refused(_)) => reach(&mut job, settings, Identifier::CURRENT).await?,
         other => other?,
     };
@@ -99,7 +146,11 @@ impl<W: Wire> Meter<'_, W> {
 
     async fn query(&mut self, identifier: Identifier) -> Result<Outcome, Fault> {
         let frame = self.read(self.reached, identifier).await?;
-        let (summary, reading) = match self.reached.decode(&frame, self.settings) {
+        Ok(self.answer(identifier, &frame))
+    }
+
+    fn answer(&mut self, identifier: Identifier, frame: &Frame) -> Outcome {
+        let (summary, reading) = match self.reached.decode(frame, self.settings) {
             Ok(reply) => {
                 let reading = cjt188::readout::reading_after(&mut self.job.learned.fields, &[reply]);
                 let doubt = reading.doubt.map(|doubt| format!(", but {doubt}")).unwrap_or_default();
@@ -107,7 +158,7 @@ impl<W: Wire> Meter<'_, W> {
             }
             Err(fault) => (format!("the meter answers {identifier}, but {fault}"), None),
         };
-        Ok(Outcome { reading, data: Some(Hex(payload(&frame)).to_string()), ..Outcome::saying(summary) })
+        Outcome { reading, data: Some(Hex(payload(frame)).to_string()), ..Outcome::saying(summary) }
     }
 
     /// The inner error is a missing acknowledgement, which reading back may make up for.
@@ -143,24 +194,39 @@ impl<W: Wire> Meter<'_, W> {
         conclude(format!("the {name} day is {day}"), sent, verdict)
     }
 
-    async fn set_address(&mut self, old: Address, address: Address) -> Result<Outcome, Fault> {
-        if address != old {
-            self.ensure_free(address).await?;
+    /// A second meter may lack 810A, and would still take a write to the wildcard.
+    async fn ensure_alone(&mut self, own: Address) -> Result<(), Fault> {
+        let patience = self.job.wary_patience().once();
+        match recoverable(self.job.master.link.query(self.reached, Identifier::CURRENT, patience).await)? {
+            Ok(frame) if frame.address != own => Err(Fault::Collision),
+            Err(fault) if fault.is_garbling() => Err(Fault::Collision),
+            _ => Ok(()),
+        }
+    }
+
+    /// `own` is a reply from the meter at its old address.
+    async fn set_address(&mut self, own: &Frame, address: Address) -> Result<Outcome, Fault> {
+        let mut types = vec![own.meter_type.as_asked(), self.reached.dialect.meter_type];
+        types.dedup();
+        if address != own.address {
+            let specific = types.iter().rfind(|meter_type| **meter_type != MeterType::ANY);
+            self.ensure_free(address, specific.copied().unwrap_or(MeterType::ANY)).await?;
         }
         let sent = self.write(SET_ADDRESS, &address.0).await?;
-        let verdict =
-            match recoverable(self.read(Cjt188Meter { address, ..self.reached }, Identifier::CURRENT).await)?
-            {
-                Ok(_) => Verdict::Confirmed,
-                Err(_) => {
-                    Verdict::Differs(format!("it does not answer at {address}: its address may be locked"))
-                }
-            };
+        let mut verdict =
+            Verdict::Differs(format!("it does not answer at {address}: its address may be locked"));
+        for dialect in Dialect::all(&types, &[self.reached.dialect.di_order]) {
+            let moved = Cjt188Meter { address, dialect, ..self.reached };
+            if recoverable(self.read(moved, Identifier::CURRENT).await)?.is_ok() {
+                verdict = Verdict::Confirmed;
+                break;
+            }
+        }
         conclude(format!("the meter now has address {address}"), sent, verdict)
     }
 
-    async fn ensure_free(&mut self, address: Address) -> Result<(), Fault> {
-        let mut types = vec![MeterType::ANY, self.reached.dialect.meter_type];
+    async fn ensure_free(&mut self, address: Address, own: MeterType) -> Result<(), Fault> {
+        let mut types = vec![MeterType::ANY, own];
         types.dedup();
         let (patience, link) = (self.job.patience().once(), &mut self.job.master.link);
         let party = link.talk_to(Party::Unknown);

@@ -2,8 +2,10 @@
 
 use std::time::Duration;
 
+use jiff::civil::DateTime;
+
 use super::read_back::{Verdict, conclude, valve_order};
-use super::{Command, Job, Outcome, has_wildcards, speed_code};
+use super::{Command, Job, Outcome, has_wildcards, is_broadcast, speed_code};
 use crate::cjt188::ValveCodes;
 use crate::line::Baud;
 use crate::master::fault::recoverable;
@@ -28,6 +30,9 @@ pub(super) async fn run<W: Wire>(
     command: Command,
 ) -> Result<Outcome, Fault> {
     let mut meter = Meter { job, settings, addressing: settings.addressing };
+    if is_broadcast(meter.job.target) {
+        return meter.broadcast(command).await;
+    }
     let changes_address = matches!(command, Command::SetPrimaryAddress(_) | Command::SetId(_));
     // Nothing is written to a meter that is not the one named, nor to several at once.
     let unsure = has_wildcards(meter.job.target) || matches!(settings.addressing, Addressing::Checked(..));
@@ -42,7 +47,7 @@ pub(super) async fn run<W: Wire>(
         Command::SetId(id) => meter.set_id(id, identity).await,
         Command::SetBaud(baud) => meter.set_baud(baud).await,
         Command::SetTime(time) => {
-            let record = [[0x04, 0x6D].as_slice(), &to_type_f(meter.job.caught_up(time))].concat();
+            let record = clock_record(meter.job.caught_up(time));
             let sent = recoverable(meter.write(code::SEND_DATA, &record).await)?;
             let shown = meter.job.shown_clock().await?;
             meter.job.judge_clock(time, shown, sent)
@@ -72,6 +77,14 @@ pub(super) async fn run<W: Wire>(
     }
 }
 
+fn valve_record(wanted: Valve) -> Vec<u8> {
+    vec![0x01, 0xFD, 0x62, valve_order(wanted, ValveCodes::default())]
+}
+
+fn clock_record(time: DateTime) -> Vec<u8> {
+    [[0x04, 0x6D].as_slice(), &to_type_f(time)].concat()
+}
+
 struct Meter<'a, W> {
     job: Job<'a, W>,
     settings: &'a Settings,
@@ -81,6 +94,26 @@ struct Meter<'a, W> {
 impl<W: Wire> Meter<'_, W> {
     async fn ask(&mut self, request: &Request, patience: Patience) -> Result<(), Fault> {
         self.job.master.link.ask(request, patience).await.map(drop)
+    }
+
+    async fn broadcast(&mut self, command: Command) -> Result<Outcome, Fault> {
+        let (ci, data, what) = match command {
+            Command::SetTime(time) => {
+                let what = format!("the time {}", time.strftime("%Y-%m-%d %H:%M"));
+                (code::SEND_DATA, clock_record(self.job.caught_up(time)), what)
+            }
+            Command::ApplicationReset(subcode) => {
+                (code::APPLICATION_RESET, subcode.into_iter().collect(), "the application reset".to_owned())
+            }
+            _ => {
+                let wanted = if command == Command::CloseValve { Valve::Closed } else { Valve::Open };
+                (code::SEND_DATA, valve_record(wanted), "the valve command".to_owned())
+            }
+        };
+        self.job.master.link.announce(&Request::send(self.addressing, ci, &data)).await?;
+        let summary =
+            format!("{what} went to every meter; none answers a broadcast, so read them to be sure");
+        Ok(Outcome { verified: Some(false), ..Outcome::saying(summary) })
     }
 
     async fn select_if_by_id(&mut self) -> Result<(), Fault> {
@@ -217,8 +250,7 @@ impl<W: Wire> Meter<'_, W> {
     }
 
     async fn move_valve(&mut self, wanted: Valve) -> Result<Outcome, Fault> {
-        let order = valve_order(wanted, ValveCodes::default());
-        let sent = recoverable(self.write(code::SEND_DATA, &[0x01, 0xFD, 0x62, order]).await)?;
+        let sent = recoverable(self.write(code::SEND_DATA, &valve_record(wanted)).await)?;
         self.job.judge_valve(wanted, sent).await
     }
 

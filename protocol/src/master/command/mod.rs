@@ -92,6 +92,11 @@ impl Command {
             Some(own) if own != protocol => {
                 Some(format!("this command is for {own} meters, and the meter is {protocol}"))
             }
+            _ if is_broadcast(target) && !self.needs_no_reply() => Some(
+                "no meter answers at address 255, so it is only for the clock, the valve and an application reset; \
+                 use 254 for the only meter on a line"
+                    .to_owned(),
+            ),
             _ => self.problem(target).map(str::to_owned),
         };
         problem.map_or(Ok(()), |problem| Err(Fault::Invalid(problem)))
@@ -125,6 +130,10 @@ impl Command {
                 | Snapshot(_)
                 | Query(_)
         )
+    }
+
+    fn needs_no_reply(&self) -> bool {
+        matches!(self, Self::SetTime(_) | Self::OpenValve | Self::CloseValve | Self::ApplicationReset(_))
     }
 
     fn protocol(&self) -> Option<Protocol> {
@@ -182,6 +191,11 @@ impl Command {
 
 fn speed_code(baud: Baud) -> Option<u8> {
     code::SPEEDS.iter().find(|(_, speed)| *speed == baud.0.get()).map(|(ci, _)| *ci)
+}
+
+fn is_broadcast(target: &Target) -> bool {
+    let everyone = Addressing::Primary(PrimaryAddress::BROADCAST);
+    matches!(&target.readout, Readout::MBus(settings) if settings.addressing == everyone)
 }
 
 fn has_wildcards(target: &Target) -> bool {

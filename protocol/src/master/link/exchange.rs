@@ -82,6 +82,14 @@ impl<W: Wire> Link<W> {
         }
     }
 
+    /// Sends a request that nothing answers, and returns when it is out.
+    pub(in crate::master) async fn announce(&mut self, request: &Request) -> Result<(), Fault> {
+        self.settle().await?;
+        let sent = self.send(TrafficKind::Request, &request.bytes).await?;
+        let done = sent + receiver::quiet_time(self.format);
+        self.wait_for(|_| Some(done)).await
+    }
+
     async fn try_once(&mut self, request: &Request, patience: Patience) -> Result<Answer, Fault> {
         let sent = self.send(TrafficKind::Request, &request.bytes).await?;
         let deadline = sent.saturating_add(patience.timeout);

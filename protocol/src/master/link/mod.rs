@@ -3,6 +3,7 @@
 mod exchange;
 mod overdue;
 mod receiver;
+mod serial;
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -12,6 +13,8 @@ pub(super) use overdue::Party;
 use overdue::{Overdue, Question};
 pub(super) use receiver::ADAPTER_LATENCY;
 use receiver::{Allowance, Heard, Receiver};
+pub(super) use serial::Habit;
+use serial::Serials;
 
 use super::deframer::{AnyFrame, Content};
 use super::request::{Expect, code};
@@ -21,7 +24,7 @@ use crate::mbus;
 
 /// A job with a second try scores 2 and any other takes 1 off, as the wait for the missed reply may
 /// have served as its gap. At this score a gap is suggested.
-const HABIT: u8 = 6;
+const GAP_SCORE: u8 = 6;
 
 pub(super) struct Link<W> {
     pub(super) wire: W,
@@ -32,14 +35,15 @@ pub(super) struct Link<W> {
     overdue: Overdue,
     party: Party,
     question: Question,
-    /// The SER of the next CJ/T 188 request.
-    serial: u8,
+    pub(super) serials: Serials,
     /// When the line counts as free, after junk or a stray frame.
     quiet_at: Duration,
     /// When the last byte sent will have left.
     sent_until: Duration,
     /// The idle time that the present job needs before each request.
     pub(super) gap: Duration,
+    /// Whether the present job began with a wake-up.
+    pub(super) has_woken: bool,
     /// Whether, in the present job, a request met silence and its repeat got the answer.
     needed_second_try: bool,
     /// For those who lately did, their score.
@@ -61,10 +65,11 @@ impl<W: Wire> Link<W> {
             overdue: Overdue::default(),
             party: Party::Unknown,
             question: 0,
-            serial: 0,
+            serials: Serials::default(),
             quiet_at: Duration::ZERO,
             sent_until: Duration::ZERO,
             gap: Duration::ZERO,
+            has_woken: false,
             needed_second_try: false,
             second_tries: HashMap::new(),
             answer_time: Duration::ZERO,
@@ -81,9 +86,14 @@ impl<W: Wire> Link<W> {
         self.answer_time
     }
 
-    pub(super) fn next_serial(&mut self) -> u8 {
-        let next = self.serial.wrapping_add(1);
-        std::mem::replace(&mut self.serial, next)
+    /// Whether the present job is a search, and not a talk with one meter.
+    pub(super) fn is_searching(&self) -> bool {
+        self.party == Party::Unknown
+    }
+
+    /// Whether some request may still get a reply.
+    pub(super) fn is_owed_anything(&self) -> bool {
+        self.overdue.end().is_some_and(|end| end > self.wire.now())
     }
 
     pub(super) fn remarks(&self) -> &[Remark] {
@@ -121,11 +131,11 @@ impl<W: Wire> Link<W> {
 
     fn count_second_tries(&mut self) {
         let before = self.second_tries.remove(&self.party).unwrap_or(0);
-        let count = if self.needed_second_try { HABIT.min(before + 2) } else { before.saturating_sub(1) };
+        let count = if self.needed_second_try { GAP_SCORE.min(before + 2) } else { before.saturating_sub(1) };
         if count > 0 {
             self.second_tries.insert(self.party, count);
         }
-        if count == HABIT {
+        if count == GAP_SCORE {
             self.remark(Remark::NeedsGap);
         }
     }

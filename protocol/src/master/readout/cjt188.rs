@@ -3,7 +3,7 @@
 use crate::cjt188::{self, ByteOrder, Control, Edition, Frame, Identifier, MeterType, Reply, Settings};
 use crate::master::deframer::AnyFrame;
 use crate::master::fault::recoverable;
-use crate::master::link::{Link, Patience};
+use crate::master::link::{Habit, Link, Patience};
 use crate::master::request::{Cjt188Meter, Dialect, Request};
 use crate::master::{Fault, Learned, Remark, Wire};
 use crate::reading::Reading;
@@ -13,10 +13,10 @@ pub(in crate::master) const TYPES: [MeterType; 10] = {
     const fn t(code: u8) -> MeterType {
         MeterType(code)
     }
-    [MeterType::ANY, t(0x10), t(0x20), t(0x30), t(0x11), t(0x21), t(0x22), t(0x12), t(0x13), t(0x40)]
+    [MeterType::ANY, t(0x10), t(0x20), t(0x30), t(0x40), t(0x11), t(0x21), t(0x22), t(0x12), t(0x13)]
 };
-/// The first read-out tries this many guesses: AA, water, heat and gas, in both orders.
-const FIRST_SWEEP: usize = 8;
+/// The first read-out tries this many guesses: AA, water, heat, gas and 40, in both orders.
+const FIRST_SWEEP: usize = 10;
 
 /// How far the search for a meter's dialect has come. It is not kept between runs.
 #[derive(Debug, Default)]
@@ -156,10 +156,49 @@ impl<W: Wire> Link<W> {
         payload: &[u8],
         patience: Patience,
     ) -> Result<Frame, Fault> {
-        let request = Request::cjt188(meter, function, identifier, self.next_serial(), payload);
-        match self.ask(&request, patience).await? {
-            AnyFrame::Cjt188(frame) if !frame.control.is_abnormal() => Ok(frame),
-            _ => Err(Fault::Refused(identifier)),
+        let (address, count) = (meter.address, self.serials.count());
+        let request = |serial| Request::cjt188(meter, function, identifier, serial, payload);
+        let is_wild = self.is_searching() && address.0.contains(&cjt188::Address::WILDCARD);
+        // A reply with 00 fits any request that is still owed one, and sorting that out takes seconds.
+        // So the count is kept for a search, and for a guess that no meter of that kind is known to need.
+        let is_unlikely = meter.dialect.di_order == ByteOrder::LowFirst && self.is_owed_anything();
+        let (serial, outcome) = match self.serials.habit(address) {
+            _ if function == Control::READ_ADDRESS => {
+                return normal(self.ask(&request(0), patience).await?, identifier);
+            }
+            _ if is_wild => (count, self.ask(&request(count), patience).await),
+            Habit::Counts => (count, self.ask(&request(count), patience).await),
+            Habit::Unknown if is_unlikely => (count, self.ask(&request(count), patience).await),
+            Habit::Untried if function == Control::READ && count != 0 => {
+                match self.ask(&request(count), patience.once()).await {
+                    Err(Fault::Silent(_)) => {
+                        let patience = Patience { retries: patience.retries.saturating_sub(1), ..patience };
+                        let outcome = self.ask(&request(0), patience).await;
+                        self.serials
+                            .set(address, if outcome.is_ok() { Habit::OnlyZero } else { Habit::Unknown });
+                        (0, outcome)
+                    }
+                    Err(fault) if fault.is_garbling() && patience.retries > 0 => (
+                        count,
+                        self.ask(&request(count), Patience { retries: patience.retries - 1, ..patience })
+                            .await,
+                    ),
+                    outcome => (count, outcome),
+                }
+            }
+            _ => (0, self.ask(&request(0), patience).await),
+        };
+        let reply = outcome?;
+        if let AnyFrame::Cjt188(frame) = &reply {
+            self.serials.note_answer(if is_wild { frame.address } else { address }, serial, frame);
         }
+        normal(reply, identifier)
+    }
+}
+
+fn normal(reply: AnyFrame, identifier: Identifier) -> Result<Frame, Fault> {
+    match reply {
+        AnyFrame::Cjt188(frame) if !frame.control.is_abnormal() => Ok(frame),
+        _ => Err(Fault::Refused(identifier)),
     }
 }

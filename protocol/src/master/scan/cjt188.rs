@@ -17,8 +17,8 @@ use crate::reading::number::to_bcd;
 /// The standard gives a meter 500 ms and 30 byte times, but one maker takes this long.
 const SLOWEST_MAKER: Duration = Duration::from_secs(1);
 const ORDERS: [ByteOrder; 2] = [ByteOrder::HighFirst, ByteOrder::LowFirst];
-/// AA, water, heat, gas, hot water and cooling.
-const SCANNED_TYPES: usize = 6;
+/// AA, water, heat, gas, 40, hot water and cooling.
+const SCANNED_TYPES: usize = 7;
 const NOBODY: Address = Address([0xEE; 7]);
 
 #[derive(Debug, Clone, Copy)]
@@ -110,6 +110,12 @@ impl Search {
                 return Ok(even.and_then(|byte| narrowed(byte + 1)).into_iter().collect());
             }
             Err(Fault::Silent(_) | Fault::Refused(_)) => return Ok(Vec::new()),
+            // Meters that answer nothing else at the wildcard have collided.
+            Err(_) if identifier != Identifier::CURRENT && known(prober, pattern, dialect) < 2 => {
+                prober.check_adapter().await?;
+                report_collision(prober);
+                return Ok(Vec::new());
+            }
             _ if identifier != Identifier::CURRENT => return Ok(Vec::new()),
             _ => {}
         }
@@ -146,8 +152,7 @@ async fn ask<W: Wire>(
 /// Reads the meter that `frame` names by its full address, with its own type rather than AA if it takes that.
 async fn confirm<W: Wire>(prober: &mut Prober<'_, W>, frame: &Frame, asked: Dialect) -> Result<bool, Fault> {
     let address = frame.address;
-    // Ultrasonic heat meters answer as 25 to 27, but are asked as 20.
-    let own = if matches!(frame.meter_type.0, 0x25..=0x27) { MeterType(0x20) } else { frame.meter_type };
+    let own = frame.meter_type.as_asked();
     let orders = if asked.di_order == ByteOrder::HighFirst {
         ORDERS
     } else {

@@ -63,14 +63,12 @@ fn mbus_writes_equal_the_huizhong_manual() {
 fn cjt188_address_commands_equal_the_direct_read_manual() {
     let new = SetAddress("00000805000001".parse().unwrap());
     let cases = [
-        (ANY, 0xAA, ReadAddress, 0, "68 aa aa aa aa aa aa aa aa 03 03 81 0a 00 49 16"),
-        (ANY, 0xAA, new, 3, "68 aa aa aa aa aa aa aa aa 15 0a a0 18 00 01 00 00 05 08 00 00 9d 16"),
-        (WATER, 0x10, new, 5, "68 10 02 00 00 05 08 00 00 15 0a a0 18 00 01 00 00 05 08 00 00 6C 16"),
+        (ANY, 0x10, ReadAddress, "68 aa aa aa aa aa aa aa aa 03 03 81 0a 00 49 16"),
+        (ANY, 0x10, new, "68 aa aa aa aa aa aa aa aa 15 0a a0 18 00 01 00 00 05 08 00 00 9d 16"),
+        (WATER, 0x10, new, "68 10 02 00 00 05 08 00 00 15 0a a0 18 00 01 00 00 05 08 00 00 6C 16"),
     ];
-    for (address, meter_type, command, requests_before, frame) in cases {
+    for (address, meter_type, command, frame) in cases {
         let mut bench = Bench::new(json!([{"model": "direct-read-water", "address": WATER}]));
-        // The manual's examples have SER 00.
-        (requests_before..256).for_each(|_| _ = bench.master.link.next_serial());
         let target = cjt188_target(address, |settings| {
             (settings.meter_type, settings.preamble) = (Some(MeterType(meter_type)), 0)
         });
@@ -122,8 +120,13 @@ fn a_write_that_changes_nothing_is_a_fault() {
 
 #[test]
 fn a_write_that_cannot_be_read_back_says_so() {
-    let mut bench =
-        Bench::new(json!([water(1, json!({})), {"model": "direct-read-water", "address": WATER}]));
+    // A reading with no clock, the acknowledgement of a new time, and a refusal of any other write.
+    let replies = [
+        "68 10 01 00 00 05 08 00 00 81 09 90 1F 00 00 23 01 00 00 FF E2 16",
+        "68 10 01 00 00 05 08 00 00 84 03 A0 15 00 C2 16",
+        "68 10 01 00 00 05 08 00 00 C4 03 00 00 FF 4C 16",
+    ];
+    let mut bench = Bench::new(json!([water(1, json!({})), {"address": WATER, "replies": replies}]));
     assert_eq!(bench.command(&at(1), CloseValve).unwrap().verified, Some(false));
     assert_eq!(
         bench.command(&cjt(WATER), SetTime(date(2030, 1, 1).at(0, 0, 0, 0))).unwrap().verified,

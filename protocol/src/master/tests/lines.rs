@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::bench::{Bench, at, cjt, water};
+use super::bench::{Bench, at, cjt, mbus_target, primary, water};
 use crate::line::{Target, WakeUp, WakeUpLength};
 use crate::master::Remark;
 
@@ -55,4 +55,13 @@ fn a_gap_is_suggested_to_a_meter_that_needs_one_and_then_spares_every_second_try
         let remarks = round(&Target { gap: Duration::from_millis(31), retries: 0, ..target });
         assert!(!remarks.contains(&Remark::Retried) && !remarks.contains(&Remark::NeedsGap));
     }
+}
+
+#[test]
+fn a_head_that_takes_no_reset_gets_none_even_at_first_contact() {
+    let meter = water(1, json!({"wake_up": "alternating", "faults": {"ignores_reset": true}}));
+    let mut bench = Bench::new(json!([meter]));
+    let readout = mbus_target(primary(1), |settings| settings.link_reset = false).readout;
+    assert_eq!(bench.volume(&Target { readout, ..alternating() }), "1");
+    assert!(!bench.sent().iter().any(|request| request.starts_with("10 40")));
 }

@@ -6,6 +6,7 @@ mod deframing;
 mod faults;
 mod frame_count;
 mod lines;
+mod manuals;
 mod readouts;
 mod scans;
 mod soak;

@@ -43,22 +43,23 @@ fn cjt188_requests_and_replies_equal_the_manuals() {
             "operating_time": "8858"}},
         {"model": "deru-mechanical", "address": "00000011105745"},
     ]));
-    bench
-        .read(&cjt188_target("00000805000001", |settings| {
-            (settings.meter_type, settings.preamble) = (Some(MeterType(0x10)), 0);
-        }))
-        .unwrap();
-    bench.read(&deru("11110011111111", ByteOrder::LowFirst)).unwrap();
+    for _serial in 0..=1 {
+        bench.read(&deru("11110011111111", ByteOrder::LowFirst)).unwrap();
+    }
     for _serial in 2..=5 {
         bench.read(&deru("00000011105745", ByteOrder::HighFirst)).unwrap();
     }
+    let direct = cjt188_target("00000805000001", |settings| {
+        (settings.meter_type, settings.preamble) = (Some(MeterType(0x10)), 0);
+    });
+    bench.read(&direct).unwrap();
     bench.assert_sent(&[
-        "68 10 01 00 00 05 08 00 00 01 03 90 1f 00 39 16",
         "FE FE FE 68 20 11 11 11 11 00 11 11 01 03 1F 90 01 A2 16",
         "FE FE FE 68 20 45 57 10 11 00 00 00 01 03 90 1F 05 FD 16",
+        "68 10 01 00 00 05 08 00 00 01 03 90 1f 00 39 16",
     ]);
     let replies: Vec<_> = bench.wire().replies.iter().map(|reply| format!("{:#}", Hex(reply))).collect();
-    assert_eq!(replies[0], "6810010000050800008109901F000023010000FFE216");
+    assert_eq!(replies[6], "6810010000050800008109901F000023010000FFE216");
     assert_eq!(
         replies[1],
         "FEFEFE682511111111001111812E1F90010000000005602603000500000000170000000035684600002C0722000022005888001751121310102000000316"

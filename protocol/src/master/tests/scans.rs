@@ -286,10 +286,10 @@ fn a_single_cjt188_meter_is_identified_with_its_type_and_order() {
 #[test]
 fn several_cjt188_meters_are_found_if_they_take_a_partial_address() {
     let line = |partial: bool| {
-        let meter = |model, address| json!({"model": model, "address": address, "faults": {"ignores_partial_address": !partial}});
+        let meter = |model, address| json!({"model": model, "protocol": "cjt188", "address": address, "faults": {"ignores_partial_address": !partial}});
         json!([
-            meter("direct-read-water", "00000805000001"),
-            meter("direct-read-water", "00000805000101"),
+            meter("water", "00000805000001"),
+            meter("water", "00000805000101"),
             meter("deru-mechanical", "00000011105745"),
             meter("deru-mechanical", "00000011105746"),
         ])
@@ -300,6 +300,17 @@ fn several_cjt188_meters_are_found_if_they_take_a_partial_address() {
     let refused = scan(line(false), cjt188());
     assert!(found(&refused).iter().all(|address| found(&taken).contains(address)));
     assert_eq!(refused.collisions().len(), 1);
+}
+
+#[test]
+fn a_meter_that_tells_only_its_address_at_the_wildcard_is_found_and_two_are_a_collision() {
+    let meter =
+        |address, meter_type| json!({"model": "direct-read-water", "address": address, "type": meter_type});
+    for meter_type in ["0x10", "0x40"] {
+        assert_eq!(found(&scan(json!([meter("00000805000001", meter_type)]), cjt188())), ["00000805000001"]);
+    }
+    let two = scan(json!([meter("00000805000001", "0x10"), meter("00000805000016", "0x10")]), cjt188());
+    assert_eq!((found(&two).len(), two.collisions().len()), (0, 1));
 }
 
 #[test]

@@ -32,7 +32,25 @@ impl Cjt188Meter {
         let whole = [self.setup.address, Address::ANY].contains(&request.address);
         let by_address =
             whole || !faults.ignores_partial_address && request.address.matches(self.setup.address);
-        by_type && by_address && !request.control.is_reply()
+        let is_direct_read = self.model == Model::DirectReadWater;
+        let by_serial = request.data.get(2) == Some(&0) || !is_direct_read && !faults.needs_zero_serial;
+        let is_known = !is_direct_read || self.is_in_direct_read_manual(request);
+        by_type && by_address && by_serial && is_known && !request.control.is_reply()
+    }
+
+    /// That manual has three requests, and no abnormal reply.
+    fn is_in_direct_read_manual(&self, request: &Frame) -> bool {
+        let own = request.address == self.setup.address;
+        let identifier =
+            request.data.first_chunk().map(|sent| Identifier::from_wire(*sent, self.setup.di_order).0);
+        match (request.control, identifier) {
+            (Control::READ, Some(0x901F)) => own && request.meter_type == self.setup.meter_type,
+            (Control::READ_ADDRESS, Some(0x810A)) => {
+                (request.meter_type, request.address) == (MeterType::ANY, Address::ANY)
+            }
+            (Control::WRITE_ADDRESS, Some(0xA018)) => own || request.address == Address::ANY,
+            _ => false,
+        }
     }
 
     /// The reply with its preamble.
@@ -43,7 +61,7 @@ impl Cjt188Meter {
         faults: &MeterFaults,
     ) -> Option<Vec<u8>> {
         let (&[first, second, serial], written) = request.data.split_first_chunk()?;
-        let serial = if faults.zero_serial || self.model == Model::DirectReadWater { 0 } else { serial };
+        let serial = if faults.zero_serial { 0 } else { serial };
         let reply = if self.setup.replies.is_empty() {
             let identifier = Identifier::from_wire([first, second], self.setup.di_order);
             // An identifier in the other byte order means nothing to a meter, so it stays silent.

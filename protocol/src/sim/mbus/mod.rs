@@ -64,7 +64,9 @@ impl MBusMeter {
     /// Whether `frame` is meant for this meter. A selection of another one releases it.
     pub(super) fn is_addressed(&mut self, frame: &Frame) -> bool {
         if let Some(selection) = selection(frame) {
-            let matches = selection.matches(self.setup.identity);
+            let by_digit =
+                self.model == Model::HuizhongScl61 && selection.matches_by_digit(self.setup.identity);
+            let matches = by_digit || selection.matches(self.setup.identity);
             self.selected &= matches;
             return matches;
         }

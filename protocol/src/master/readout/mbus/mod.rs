@@ -105,7 +105,9 @@ impl<W: Wire> Readout<'_, W> {
         let addressing = self.settings.addressing;
         let selects = matches!(addressing, Addressing::Secondary(_));
         let needless = !self.settings.link_reset && self.state.single_telegram;
-        if !selects && in_step && (needless || self.state.ignored_resets >= IGNORED_RESETS) {
+        // A head that ignores the reset would be asleep again by the end of the timeout.
+        let harmful = !self.settings.link_reset && self.link.has_woken;
+        if !selects && (harmful || in_step && (needless || self.state.ignored_resets >= IGNORED_RESETS)) {
             return Ok(Reset::None);
         }
         let patience = if selects { self.patience } else { self.patience.once() };
