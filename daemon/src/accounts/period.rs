@@ -1,4 +1,4 @@
-//! Hours, days and months by the local clock.
+//! Hours, days, months and years by the local clock, and which reading closes one.
 
 use std::ops::Range;
 
@@ -7,6 +7,11 @@ use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Span, Timestamp, ToSpan};
 use serde::Deserialize;
 
+use super::moved;
+
+/// The least difference between two times of readings.
+pub(super) const JUST: SignedDuration = SignedDuration::from_millis(1);
+
 /// What one row of a summary covers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -14,6 +19,7 @@ pub(crate) enum Period {
     Hour,
     Day,
     Month,
+    Year,
 }
 
 impl Period {
@@ -24,13 +30,14 @@ impl Period {
             Self::Hour => hour_around(time, zone),
             Self::Day => days(date, 1.day(), zone),
             Self::Month => days(date.first_of_month(), 1.month(), zone),
+            Self::Year => days(date.first_of_year(), 1.year(), zone),
         };
         bounds.unwrap_or(Timestamp::MIN..Timestamp::MAX)
     }
 
     /// The period that ends at `boundary`, or that holds the moment before it.
     pub(crate) fn before(self, boundary: Timestamp, zone: &TimeZone) -> Range<Timestamp> {
-        self.around(boundary.checked_sub(SignedDuration::from_millis(1)).unwrap_or(boundary), zone)
+        self.around(moved(boundary, -JUST), zone)
     }
 
     /// How far a reading may be from a boundary and still stand for it. A poll that is due at
@@ -39,8 +46,16 @@ impl Period {
         match self {
             Self::Hour => SignedDuration::from_mins(15),
             Self::Day => SignedDuration::from_hours(3),
-            Self::Month => SignedDuration::from_hours(24),
+            Self::Month | Self::Year => SignedDuration::from_hours(24),
         }
+    }
+
+    /// The longest period that ends at `boundary`, or else an hour.
+    pub(crate) fn ending_at(boundary: Timestamp, zone: &TimeZone) -> Self {
+        [Self::Month, Self::Day]
+            .into_iter()
+            .find(|per| per.around(boundary, zone).start == boundary)
+            .unwrap_or(Self::Hour)
     }
 
     /// An hour has its offset, because one comes twice when daylight saving ends.
@@ -49,9 +64,58 @@ impl Period {
             Self::Hour => "%Y-%m-%dT%H:%M%:z",
             Self::Day => "%Y-%m-%d",
             Self::Month => "%Y-%m",
+            Self::Year => "%Y",
         };
         start.to_zoned_datetime(zone.clone()).strftime(format).to_string()
     }
+}
+
+/// The time that a reading at `time` counts for. One just after a boundary closes the period before it,
+/// unless the `previous` reading was nearer.
+///
+/// A boundary has one closing reading for all the periods that end there, so that they add up.
+pub(super) fn booked(previous: Timestamp, time: Timestamp, zone: &TimeZone) -> Timestamp {
+    if Period::Hour.around(time, zone).start <= previous {
+        return time;
+    }
+    let is_nearer =
+        |_, boundary: Timestamp| time.duration_since(boundary) < boundary.duration_since(previous);
+    late_closing(previous, time, zone).or_else(|| closing(time, zone, is_nearer)).unwrap_or(time)
+}
+
+/// The time that a reading at `time` counts for if it closes a period that has had no other since `previous`.
+pub(super) fn booked_for_want_of_another(
+    previous: Timestamp,
+    time: Timestamp,
+    zone: &TimeZone,
+) -> Option<Timestamp> {
+    let is_wanting = |per: Period, boundary| previous <= moved(per.before(boundary, zone).start, per.grace());
+    late_closing(previous, time, zone).or_else(|| closing(time, zone, is_wanting))
+}
+
+/// A month that has had only its opening reading waits beyond the grace for its closing one.
+fn late_closing(previous: Timestamp, time: Timestamp, zone: &TimeZone) -> Option<Timestamp> {
+    const LONGEST_WAIT: SignedDuration = SignedDuration::from_hours(14 * 24);
+    if time.duration_since(previous) < LONGEST_WAIT {
+        return None;
+    }
+    let boundary = Period::Month.around(time, zone).start;
+    let has_opened =
+        previous.duration_since(Period::Month.before(boundary, zone).start).abs() <= Period::Month.grace();
+    (has_opened && time.duration_since(boundary) <= LONGEST_WAIT).then(|| moved(boundary, -JUST))
+}
+
+/// The last moment before the earliest boundary that `time` is within the grace of and that `is_wanted`.
+fn closing(
+    time: Timestamp,
+    zone: &TimeZone,
+    is_wanted: impl Fn(Period, Timestamp) -> bool,
+) -> Option<Timestamp> {
+    [Period::Month, Period::Day, Period::Hour].into_iter().find_map(|per| {
+        let boundary = per.around(time, zone).start;
+        (time.duration_since(boundary) <= per.grace() && is_wanted(per, boundary))
+            .then(|| moved(boundary, -JUST))
+    })
 }
 
 fn days(first: Date, length: Span, zone: &TimeZone) -> Result<Range<Timestamp>, jiff::Error> {

@@ -1,6 +1,7 @@
 //! The tasks that own the ports, one for each bus.
 
 mod channel;
+pub(crate) mod clock;
 mod commands;
 mod job;
 mod notices;

@@ -39,7 +39,7 @@ impl Performer<'_> {
         let (Subject::Polled(_), Some(round), Some(turn)) = (subject, &mut self.round, found.turn) else {
             return reporter.finish(self.read_unrecorded(&found).await);
         };
-        if let Some(polled) = round.poll(turn, self.channel).await {
+        if let Some(polled) = round.poll(turn, self.channel, false).await {
             // The bus does not wait for the disk.
             tokio::spawn(async {
                 let recorded =

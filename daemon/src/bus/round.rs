@@ -10,10 +10,11 @@ use meterbridge_protocol::master::{Fault, Learned};
 use tracing::warn;
 
 use super::channel::Channel;
+use super::clock;
 use super::notices::Notices;
-use super::polled::{Polled, Recording};
+use super::polled::Polled;
 use crate::schedule::Now;
-use crate::store::Store;
+use crate::store::{Recording, Store};
 
 /// A meter's place in the round, good until the next [`Round::assign`].
 #[derive(Debug, Clone, Copy)]
@@ -32,6 +33,8 @@ pub(super) struct Round {
     last_look: Now,
     /// Polls in a row during which not one byte came in.
     silent_polls: usize,
+    /// The store may be keeping readings back for the polls that are due.
+    has_polled: bool,
     troubles: Notices<Trouble>,
 }
 
@@ -44,6 +47,7 @@ impl Round {
             meters: Vec::new(),
             last_look: Now::read(),
             silent_polls: 0,
+            has_polled: false,
             troubles,
         }
     }
@@ -67,16 +71,17 @@ impl Round {
     /// The meter that is due first and the wait for it. Longest overdue first is what shares an
     /// overloaded bus fairly.
     pub(super) fn next(&mut self) -> Option<(Turn, Duration)> {
+        clock::now(&self.store);
         let now = Now::read();
         let before = std::mem::replace(&mut self.last_look, now);
         if now.stepped_back_since(before) {
             self.meters.iter_mut().for_each(|polled| polled.timer.follow_clock(before, now));
         }
-        let waits = self.meters.iter_mut().map(|polled| {
-            polled.follow_recording(now);
-            polled.timer.due_in(now)
-        });
+        let waits = self.meters.iter().map(|polled| polled.timer.due_in(now));
         let (index, wait) = waits.enumerate().min_by_key(|(_, wait)| *wait)?;
+        if wait.is_positive() && std::mem::take(&mut self.has_polled) {
+            self.store.hurry();
+        }
         Some((Turn(index), wait.try_into().unwrap_or_default()))
     }
 
@@ -122,20 +127,19 @@ impl Round {
             );
         }
         polled.timer.begin(now);
-        let recording = self.poll(turn, channel).await.and_then(Result::ok);
-        if let Some(polled) = self.get(turn) {
-            polled.recording = recording;
-        }
+        self.poll(turn, channel, true).await;
     }
 
-    /// A poll now, whatever the schedule says.
+    /// A poll now, whether it `is_scheduled` or asked for.
     pub(super) async fn poll(
         &mut self,
         turn: Turn,
         channel: &mut Channel,
+        is_scheduled: bool,
     ) -> Option<Result<Recording, Fault>> {
         let (received, was_dead) = (channel.received(), self.is_dead());
-        let outcome = self.meters.get_mut(turn.0)?.poll(channel, &self.store).await;
+        let outcome = self.meters.get_mut(turn.0)?.poll(channel, &self.store, is_scheduled).await;
+        self.has_polled = true;
         let silent = channel.is_open() && channel.received() == received;
         self.silent_polls = if silent { self.silent_polls + 1 } else { 0 };
         if outcome.is_ok() && was_dead {

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod backup;
 mod check;
 mod decode;
 mod dispatch;
@@ -85,6 +86,12 @@ enum Command {
     Map(map::Args),
     /// Write stored readings as CSV
     Export(export::Args),
+    /// Write what each meter has counted in a stretch of time, for billing
+    Report(export::ReportArgs),
+    /// Save the store in one file, also while the daemon runs
+    Backup(backup::Args),
+    /// Put a backup in place of the store, while the daemon is stopped
+    Restore(backup::Args),
     /// Simulate meters on a pseudo-terminal or TCP port
     Simulate(simulate::Args),
     /// Generate shell completions, man pages or the JSON Schema of the configuration
@@ -112,6 +119,9 @@ pub(crate) fn main() -> ExitCode {
         Command::Generate(args) => generate::run(args, Cli::command()),
         Command::Map(args) => map::run(args, &global),
         Command::Export(args) => export::run(args, &global),
+        Command::Report(args) => export::report(args, &global),
+        Command::Backup(args) => backup::backup(args, &global),
+        Command::Restore(args) => backup::restore(args, &global),
         Command::Simulate(args) => simulate::run(args, &global),
     };
     match outcome {

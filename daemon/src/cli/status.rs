@@ -9,6 +9,7 @@ use super::dispatch::Progress;
 use super::{Global, output};
 use crate::control::{self, Answer, Conversation, Request};
 use crate::gateway::status::Status;
+use crate::store::Health;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -73,7 +74,11 @@ fn print(status: &Status) -> anyhow::Result<()> {
 
 /// A closed port is told once, and not again for each of its meters.
 fn problems(status: &Status) -> Vec<String> {
-    let store = status.store.problem.iter().map(|problem| format!("store: {problem}"));
+    let Health { problem, upgrade_left, thinned, .. } = &status.store;
+    let upgrade = (*upgrade_left > 0)
+        .then(|| format!("{upgrade_left} older readings are still to be brought to format 2"));
+    let store = [problem.as_deref().map(str::to_owned), upgrade, thinned.as_ref().map(ToString::to_string)];
+    let store = store.into_iter().flatten().map(|news| format!("store: {news}"));
     let buses =
         status.buses.iter().filter_map(|bus| Some(format!("{}: {}", bus.name, bus.problem.as_ref()?)));
     let is_open = |name: &BusName| status.buses.iter().any(|bus| bus.name == *name && bus.problem.is_none());

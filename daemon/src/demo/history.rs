@@ -41,8 +41,9 @@ pub(super) async fn seed(
         for (time, steady_time, demand) in week.iter().rev() {
             let readings = simulators.iter().flat_map(|simulator| simulator.readings_before(*steady_time));
             for (meter, reading) in meters.iter().zip(readings) {
-                receipt =
-                    reading.map(|reading| store.record(meter, *time, meter.adjust(under(*demand, reading))));
+                receipt = reading.map(|reading| {
+                    store.record(meter, *time, meter.adjust(under(*demand, reading)), Duration::ZERO).1
+                });
             }
         }
         if let Some(receipt) = receipt {

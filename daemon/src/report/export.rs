@@ -10,11 +10,11 @@ use meterbridge_config::MeterName;
 use meterbridge_protocol::reading::{Decimal, Key, Unit, Value};
 use serde::Serialize;
 
-use super::summary::{Figures, Summariser, Summary};
-use crate::accounts::Period;
-use crate::sheet::{Cell, DecimalMark, Sheet};
+use super::statements::Periods;
+use super::{ExportError, Format, JsonArray, local_time};
+use crate::accounts::{Figures, Period, Statement};
+use crate::sheet::{Cell, Sheet};
 use crate::site::StampedReading;
-use crate::store::DiskError;
 use crate::store::History;
 
 /// Which rows to write.
@@ -27,17 +27,9 @@ pub(crate) struct Selection {
     pub(crate) zone: TimeZone,
 }
 
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum ExportError {
-    #[error(transparent)]
-    Read(#[from] DiskError),
-    #[error(transparent)]
-    Write(#[from] io::Error),
-}
-
 enum Row<'a> {
     Reading(&'a StampedReading),
-    Summary(&'a MeterName, Period, &'a Summary),
+    Summary(&'a MeterName, Period, &'a Statement),
 }
 
 /// A key has a column for each unit that it has had, so that no column mixes two.
@@ -48,12 +40,13 @@ const SUMMARY_HEADER: &[&str] = &["meter", "id", "period", "from", "to", "notes"
 
 impl Selection {
     /// Gives the number of rows, the header apart.
-    pub(crate) fn write_csv(
+    pub(crate) fn write(
         &self,
         history: &History,
         out: impl Write,
-        mark: DecimalMark,
+        format: Format,
     ) -> Result<u64, ExportError> {
+        let Format::Csv(mark) = format else { return self.write_json(history, out) };
         let columns = self.columns(history)?;
         let mut sheet = Sheet::new(out, mark)?;
         sheet.row(self.header(&columns))?;
@@ -65,21 +58,15 @@ impl Selection {
         Ok(rows)
     }
 
-    /// Writes an array with one element a line, and gives its length.
-    pub(crate) fn write_json(&self, history: &History, mut out: impl Write) -> Result<u64, ExportError> {
-        out.write_all(b"[")?;
-        let mut separator = "\n";
-        let rows = self.each_row(history, |row| {
-            out.write_all(std::mem::replace(&mut separator, ",\n").as_bytes())?;
-            Ok(match row {
-                Row::Reading(reading) => serde_json::to_writer(&mut out, reading),
-                Row::Summary(meter, per, summary) => {
-                    serde_json::to_writer(&mut out, &SummaryJson::new(meter, per, summary, &self.zone))
-                }
-            }?)
+    fn write_json(&self, history: &History, out: impl Write) -> Result<u64, ExportError> {
+        let mut array = JsonArray::begin(out)?;
+        let rows = self.each_row(history, |row| match row {
+            Row::Reading(reading) => array.push(reading),
+            Row::Summary(meter, per, summary) => {
+                array.push(&SummaryJson::new(meter, per, summary, &self.zone))
+            }
         })?;
-        out.write_all(b"\n]\n")?;
-        out.flush()?;
+        array.finish()?;
         Ok(rows)
     }
 
@@ -91,54 +78,48 @@ impl Selection {
         let mut rows = 0;
         let mut write = |row: Row<'_>| {
             rows += 1;
-            Ok(write(row)?)
+            Ok::<_, ExportError>(write(row)?)
         };
+        let periods = Periods { times: &self.times, per: self.per, zone: &self.zone };
         for meter in &self.meters {
             match self.per {
-                None => history.each(meter, &self.times, |past| write(Row::Reading(&past.reading)))?,
-                Some(per) => self
-                    .each_summary(history, meter, per, |summary| write(Row::Summary(meter, per, summary)))?,
+                None => history.each(meter, &self.times, |past| match past.reading(meter) {
+                    Some(reading) => write(Row::Reading(&reading)),
+                    None => {
+                        history.note_garbled(1);
+                        Ok(())
+                    }
+                })?,
+                Some(per) => periods
+                    .each(&history.ledger(meter)?, |summary| write(Row::Summary(meter, per, &summary)))?,
             }
         }
         Ok(rows)
     }
 
-    /// Reads from before the first period, so that a row does not depend on the range asked for.
-    fn each_summary(
-        &self,
-        history: &History,
-        meter: &MeterName,
-        per: Period,
-        mut write: impl FnMut(&Summary) -> Result<(), ExportError>,
-    ) -> Result<(), ExportError> {
-        let Range { start, end } = self.reading_times();
-        let lead_in = per.before(start, &self.zone).start;
-        let start = history.last_before(meter, lead_in)?.unwrap_or(lead_in);
-        let mut write_selected = |summary: Option<Summary>| {
-            let is_selected = |summary: &Summary| {
-                summary.period.end > self.times.start && summary.period.start < self.times.end
-            };
-            summary.filter(is_selected).map_or(Ok(()), |summary| write(&summary))
-        };
-        let mut summariser = Summariser::new(per, &self.zone);
-        history.each(meter, &(start..end), |past| write_selected(summariser.push(&past)))?;
-        write_selected(summariser.finish())
-    }
-
-    /// The times of the readings whose values can appear.
-    fn reading_times(&self) -> Range<Timestamp> {
-        let Some(per) = self.per else { return self.times.clone() };
-        let end = per.before(self.times.end, &self.zone).end;
-        per.around(self.times.start, &self.zone).start..end.checked_add(per.grace()).unwrap_or(Timestamp::MAX)
-    }
-
-    fn columns(&self, history: &History) -> Result<Columns, DiskError> {
-        let (mut columns, times) = (Columns::new(), self.reading_times());
+    fn columns(&self, history: &History) -> Result<Columns, ExportError> {
+        let mut columns = Columns::new();
+        if self.per.is_some() {
+            self.each_row(history, |row| {
+                if let Row::Summary(_, _, summary) = row {
+                    columns.extend(
+                        summary
+                            .totals
+                            .iter()
+                            .map(|figures| (figures.total.key.clone(), figures.total.unit.clone())),
+                    );
+                }
+                Ok(())
+            })?;
+            return Ok(columns);
+        }
         for meter in &self.meters {
-            for shape in history.shapes(meter, &times)? {
-                let fields = shape.fields.iter().filter(|field| self.per.is_none() || field.basis.is_some());
-                columns.extend(fields.map(|field| (field.key.clone(), field.unit.clone())));
-            }
+            history.each(meter, &self.times, |past| {
+                if past.is_of_a_new_shape {
+                    columns.extend(past.keys().map(|(key, unit)| (key.clone(), unit.clone())));
+                }
+                Ok::<_, ExportError>(())
+            })?;
         }
         Ok(columns)
     }
@@ -162,7 +143,7 @@ impl Selection {
         let mut cells = vec![
             Cell::text(meter),
             reading.id.as_ref().map_or(Cell::Empty, Cell::text),
-            self.local(*time),
+            local_time(*time, &self.zone),
             Cell::Verbatim(format!("{time:.3}")),
             Cell::Number((*seq).into()),
             Cell::Number(reading.status.into()),
@@ -179,7 +160,7 @@ impl Selection {
         &self,
         meter: &MeterName,
         per: Period,
-        summary: &Summary,
+        summary: &Statement,
         columns: &Columns,
     ) -> Vec<Cell> {
         let notes: Vec<_> = summary.notes.iter().map(|note| note.as_str()).collect();
@@ -187,21 +168,22 @@ impl Selection {
             Cell::text(meter),
             summary.id.as_ref().map_or(Cell::Empty, Cell::text),
             Cell::Verbatim(per.label(summary.period.start, &self.zone)),
-            self.local(summary.from),
-            self.local(summary.to),
+            local_time(summary.times.start, &self.zone),
+            local_time(summary.times.end, &self.zone),
             Cell::text(notes.join(" ")),
         ];
         for (key, unit) in columns {
-            let figures = summary.totals.get(key).filter(|figures| figures.unit == *unit);
-            let numbers =
-                [figures.map(|figures| figures.total), figures.and_then(|figures| figures.consumption)];
+            let figures = summary
+                .totals
+                .iter()
+                .rfind(|figures| (&figures.total.key, &figures.total.unit) == (key, unit));
+            let numbers = [
+                figures.and_then(|figures| figures.closing),
+                figures.and_then(|figures| figures.consumption),
+            ];
             cells.extend(numbers.map(|number| number.map_or(Cell::Empty, Cell::Number)));
         }
         cells
-    }
-
-    fn local(&self, time: Timestamp) -> Cell {
-        Cell::from(&Value::DateTime(self.zone.to_datetime(time)))
     }
 }
 
@@ -221,10 +203,12 @@ struct SummaryJson<'a> {
 }
 
 impl<'a> SummaryJson<'a> {
-    fn new(meter: &'a MeterName, per: Period, summary: &'a Summary, zone: &TimeZone) -> Self {
+    fn new(meter: &'a MeterName, per: Period, summary: &'a Statement, zone: &TimeZone) -> Self {
+        let totals = || summary.totals.iter().filter(|figures| figures.closing.is_some());
         let column = |number: fn(&Figures) -> Option<Decimal>| {
-            let value = |figures| number(figures).map_or(Value::Null, Value::Number);
-            summary.totals.iter().map(|(key, figures)| (key, value(figures))).collect()
+            totals()
+                .map(|figures| (&figures.total.key, number(figures).map_or(Value::Null, Value::Number)))
+                .collect()
         };
         Self {
             meter,
@@ -232,15 +216,13 @@ impl<'a> SummaryJson<'a> {
             period: per.label(summary.period.start, zone),
             start: summary.period.start,
             end: summary.period.end,
-            from: summary.from,
-            to: summary.to,
+            from: summary.times.start,
+            to: summary.times.end,
             notes: summary.notes.iter().map(|note| note.as_str()).collect(),
-            totals: column(|figures| Some(figures.total)),
+            totals: column(|figures| figures.closing),
             consumption: column(|figures| figures.consumption),
-            units: summary
-                .totals
-                .iter()
-                .filter_map(|(key, figures)| Some((key, figures.unit.as_ref()?)))
+            units: totals()
+                .filter_map(|figures| Some((&figures.total.key, figures.total.unit.as_ref()?)))
                 .collect(),
         }
     }

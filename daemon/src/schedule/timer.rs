@@ -14,6 +14,12 @@ use crate::site::Quality;
 /// The longest that an offline meter is left alone, unless its own interval is longer.
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(15 * 60);
 
+/// The longest that a period is left open on a longer schedule. It is within the grace of a day.
+const LONGEST_RETRY: Duration = Duration::from_secs(2 * 3600);
+
+/// The same for a meter that answers, but with no total that can be believed.
+const LONGEST_REPEAT: Duration = Duration::from_secs(12 * 3600);
+
 /// How many polls in a row are made up at once when a port comes back.
 const PROMPT_MAKE_UPS: u32 = 5;
 
@@ -36,6 +42,9 @@ pub(crate) struct Timer {
     missed_by_port: bool,
     /// Polls made up for a lost port since the last reading.
     make_ups: u32,
+    /// Readings in a row that were held back or could close no period.
+    unsettled: u32,
+    has_leapt: bool,
 }
 
 impl Timer {
@@ -53,6 +62,8 @@ impl Timer {
             failures: 0,
             missed_by_port: false,
             make_ups: 0,
+            unsettled: 0,
+            has_leapt: false,
             meter,
             zone,
         }
@@ -82,6 +93,12 @@ impl Timer {
     /// Whether its last poll succeeded, or it has had none.
     pub(crate) fn is_healthy(&self) -> bool {
         self.failures == 0
+    }
+
+    /// How long a scheduled reading may wait for others to share its commit.
+    pub(crate) fn patience(&self, now: Now) -> Duration {
+        let interval = interval(&self.meter.schedule, now.wall, &self.zone);
+        interval.filter(|_| self.meter.min_spacing.is_none()).unwrap_or_default() / 100
     }
 
     /// Whether a whole interval has passed since the poll fell due.
@@ -114,20 +131,36 @@ impl Timer {
             return;
         }
         self.failures = self.failures.saturating_add(1);
+        // A moment of noise must not cost a monthly schedule its reading, and neither must a day of it.
         let Some(offline_polls) = self.failures.checked_sub(Quality::OFFLINE_AFTER) else {
-            return self.repeat_soon(start);
+            return self.due_within(LONGEST_BACK_OFF, start);
         };
         let interval = interval(&self.meter.schedule, now.wall, &self.zone).unwrap_or(LONGEST_BACK_OFF);
         if interval < LONGEST_BACK_OFF {
             let base = interval.max(now.monotonic - start.monotonic);
             let rest = base.saturating_mul(2_u32.saturating_pow(offline_polls.saturating_add(1)));
             self.resting_until = start.monotonic + rest.min(LONGEST_BACK_OFF);
+        } else {
+            self.due_within(grown(offline_polls.saturating_add(1)).min(LONGEST_RETRY), start);
         }
     }
 
-    /// A moment of noise must not cost a monthly schedule its reading.
-    pub(crate) fn repeat_soon(&mut self, now: Now) {
-        self.due_within(LONGEST_BACK_OFF, now);
+    /// The reading wants another, at growing intervals. A leap is looked at again at once, so that the
+    /// alarm of a burst pipe does not wait, while a fall gets time to pass.
+    pub(crate) fn repeat(&mut self, at_once: bool, now: Now) {
+        let is_prompt = !std::mem::replace(&mut self.has_leapt, at_once) && at_once;
+        let pause = if is_prompt {
+            Duration::ZERO
+        } else {
+            grown(self.unsettled.saturating_sub(1)).min(LONGEST_REPEAT)
+        };
+        self.unsettled = self.unsettled.saturating_add(1);
+        self.due_within(pause, now);
+    }
+
+    /// The reading wants no other.
+    pub(crate) fn settle(&mut self) {
+        (self.unsettled, self.has_leapt) = (0, false);
     }
 
     /// What kept the meter silent may be gone, so it returns to its schedule.
@@ -164,6 +197,11 @@ impl Timer {
         }
         self.tick = self.tick.into_iter().chain(next_tick(&self.meter.schedule, now.wall, &self.zone)).min();
     }
+}
+
+/// The pause before a retry that follows so many `others`.
+fn grown(others: u32) -> Duration {
+    LONGEST_BACK_OFF * 2_u32.pow(others.min(16))
 }
 
 #[cfg(test)]

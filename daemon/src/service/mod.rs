@@ -12,7 +12,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc;
 use tracing::{error, info, warn};
 
-use crate::bus::{BusSet, Commands};
+use crate::bus::{BusSet, Commands, clock};
 use crate::control;
 use crate::gateway::Gateway;
 use crate::misuse::Misuse;
@@ -55,6 +55,7 @@ impl Service {
         let config = Arc::new(config);
         let site = Site::new(config.clone());
         let store = Store::open(&config, site.clone())?;
+        clock::now(&store);
         let meters = polled_meters(&config, &store.discovered().await);
         if let Err(conflict) = store.enrol(config, meters).await {
             store.close().await;
@@ -94,6 +95,7 @@ impl Service {
         drop((socket, self.discovery));
         self.buses.stop().await;
         self.outputs.stop().await;
+        clock::now(&self.gateway.store);
         self.gateway.store.close().await;
         info!("stopped");
     }

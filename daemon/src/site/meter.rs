@@ -54,6 +54,8 @@ struct LastReading {
     /// The monotonic clock cannot go back to before a boot, so the age has two parts.
     shown_at: Instant,
     age_when_shown: Duration,
+    /// It is from before the start, so its age is only as true as the wall clock.
+    is_restored: bool,
 }
 
 impl MeterState {
@@ -100,11 +102,31 @@ impl MeterState {
     /// Shows a reading from before the start.
     pub(crate) fn restore(&mut self, reading: Arc<StampedReading>) {
         let age = Timestamp::now().duration_since(reading.time).try_into().unwrap_or_default();
-        self.last = Some(LastReading { reading, shown_at: Instant::now(), age_when_shown: age });
+        self.last =
+            Some(LastReading { reading, shown_at: Instant::now(), age_when_shown: age, is_restored: true });
+    }
+
+    /// The wall clock has been set.
+    pub(crate) fn follow_clock(&mut self) {
+        if let Some(last) = self.last.take_if(|last| last.is_restored) {
+            self.restore(last.reading);
+        }
+    }
+
+    /// Shows the last reading with its true time.
+    pub(crate) fn retime(&mut self, reading: Arc<StampedReading>) {
+        if let Some(last) = self.last.as_mut().filter(|last| last.reading.seq == reading.seq) {
+            last.reading = reading;
+        }
     }
 
     pub(crate) fn succeed(&mut self, reading: Arc<StampedReading>) {
-        self.last = Some(LastReading { reading, shown_at: Instant::now(), age_when_shown: Duration::ZERO });
+        self.last = Some(LastReading {
+            reading,
+            shown_at: Instant::now(),
+            age_when_shown: Duration::ZERO,
+            is_restored: false,
+        });
         (self.fresh, self.failures, self.problem) = (true, 0, None);
     }
 

@@ -1,4 +1,4 @@
-//! Who is who: the gateway's id, the slots, and the meters that were discovered.
+//! Who is who: the gateway's id, the slots, former names, and the meters that were discovered.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
@@ -33,6 +33,19 @@ pub(crate) struct Roster {
     /// Every slot that a meter has had.
     used: BTreeSet<Slot>,
     discovered: Vec<(BusName, String)>,
+    /// Counts the changes, to tell the newer of two copies.
+    #[serde(default)]
+    pub(crate) revision: u64,
+    /// The meters whose history is not simply kept under their name.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    lineages: BTreeMap<MeterName, Lineage>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+struct Lineage {
+    /// The names that its history is kept under, oldest first. New readings go to the last.
+    books: Vec<MeterName>,
+    former: Vec<MeterName>,
 }
 
 /// A meter with its slot.
@@ -63,6 +76,8 @@ impl Default for Roster {
             slots: BTreeMap::new(),
             used: BTreeSet::new(),
             discovered: Vec::new(),
+            revision: 0,
+            lineages: BTreeMap::new(),
         }
     }
 }
@@ -70,6 +85,95 @@ impl Default for Roster {
 impl Roster {
     pub(crate) fn slot_of(&self, meter: &MeterName) -> Option<Slot> {
         self.slots.get(meter).copied()
+    }
+
+    /// Whether this copy is a later state of the same gateway than the `stored` one. Format 1 counted no
+    /// revisions, but its used slots only grew.
+    pub(crate) fn supersedes(&self, stored: Option<&Self>) -> bool {
+        stored.is_none_or(|stored| {
+            let is_later = self.revision > stored.revision
+                || (self.revision == stored.revision && self.used.is_superset(&stored.used));
+            self.gateway_id == stored.gateway_id && self != stored && is_later
+        })
+    }
+
+    pub(crate) fn books_of(&self, meter: &MeterName) -> Vec<MeterName> {
+        self.lineages.get(meter).map_or_else(|| vec![meter.clone()], |lineage| lineage.books.clone())
+    }
+
+    /// The name that the meter's new readings are kept under.
+    pub(crate) fn book_of(&self, meter: &MeterName) -> MeterName {
+        self.lineages.get(meter).and_then(|lineage| lineage.books.last()).unwrap_or(meter).clone()
+    }
+
+    pub(crate) fn identity_of(&self, meter: &MeterName) -> MeterName {
+        self.lineages.get(meter).and_then(|lineage| lineage.books.first()).unwrap_or(meter).clone()
+    }
+
+    /// The present name of the meter that has a book.
+    pub(crate) fn name_of(&self, book: &MeterName) -> MeterName {
+        self.heir_of(book).unwrap_or(book).clone()
+    }
+
+    fn heir_of(&self, book: &MeterName) -> Option<&MeterName> {
+        self.lineages.iter().find(|(_, lineage)| lineage.books.contains(book)).map(|(name, _)| name)
+    }
+
+    /// The present name of a meter that was formerly called `name`.
+    pub(crate) fn renamed(&self, name: &str) -> Option<&MeterName> {
+        self.lineages
+            .iter()
+            .find(|(_, lineage)| lineage.former.iter().any(|former| former.as_str() == name))
+            .map(|(name, _)| name)
+    }
+
+    /// Passes the slot and the books of each `formerly` on, once. Gives the names that have just got them.
+    pub(crate) fn follow_renames<'a>(
+        &mut self,
+        meters: impl Iterator<Item = &'a Arc<Meter>>,
+        has_readings: impl Fn(&MeterName) -> bool,
+    ) -> Vec<MeterName> {
+        let (meters, mut renamed) = (meters.collect::<Vec<_>>(), Vec::new());
+        let lineage =
+            |roster: &Self, name: &MeterName| {
+                let is_own_book =
+                    (roster.slots.contains_key(name) || has_readings(name)) && roster.heir_of(name).is_none();
+                roster.lineages.get(name).cloned().or_else(|| {
+                    is_own_book.then(|| Lineage { books: vec![name.clone()], former: Vec::new() })
+                })
+            };
+        for (name, old_name) in
+            meters.iter().filter_map(|meter| Some((&meter.name, meter.formerly.as_ref()?)))
+        {
+            let own = lineage(self, name).unwrap_or_default();
+            let Some(old) = lineage(self, old_name).filter(|_| !own.former.contains(old_name)) else {
+                continue;
+            };
+            let former = old
+                .former
+                .into_iter()
+                .chain([old_name.clone()])
+                .chain(own.former)
+                .filter(|former| former != name);
+            self.lineages.remove(old_name);
+            self.lineages.insert(
+                name.clone(),
+                Lineage { books: [old.books, own.books].concat(), former: former.collect() },
+            );
+            let slot = self.slots.remove(old_name);
+            self.slots.extend(slot.map(|slot| (name.clone(), slot)));
+            renamed.push(name.clone());
+        }
+        // A name that was given up starts afresh. No configured name has a #.
+        for Meter { name, .. } in meters.into_iter().map(Arc::as_ref) {
+            if !self.lineages.contains_key(name) && self.heir_of(name).is_some() {
+                let mut books =
+                    (2..).filter_map(|number| serde_json::from_value(format!("{name}#{number}").into()).ok());
+                let books = books.find(|book| self.heir_of(book).is_none()).into_iter().collect();
+                self.lineages.insert(name.clone(), Lineage { books, former: Vec::new() });
+            }
+        }
+        renamed
     }
 
     /// Gives every meter its slot, and keeps it. After an error the roster is to be thrown away.

@@ -1,8 +1,8 @@
 //! What the daemon keeps between runs: last readings, `seq`, slots, history and the outbox.
 //!
-//! The [`queue`] holds the state in memory and decides. The [`writer`] thread commits whatever has
-//! queued, and only then does a reading reach the [`Site`]. While the disk fails or hangs, readings
-//! are shown at once and wait in a bounded backlog.
+//! The [`queue`] holds the state in memory, and asks the accounts about each reading. The [`writer`]
+//! thread commits whatever has queued, and only then does a reading reach the [`Site`]. While the disk
+//! fails or hangs, readings are shown at once and wait in a bounded backlog.
 
 mod disk;
 mod error;
@@ -18,7 +18,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use jiff::Timestamp;
+use jiff::{SignedDuration, Timestamp};
 use meterbridge_config::{BusName, Config, Meter, MeterName};
 use meterbridge_protocol::mbus::SecondaryAddress;
 use meterbridge_protocol::reading::Reading;
@@ -28,15 +28,19 @@ use tokio::sync::watch;
 
 use crate::site::{EnrolError, Placement, Site, StampedReading, polled_meters};
 use disk::Folder;
+pub(crate) use disk::{backup, restore};
 pub(crate) use error::{DiskError, HeldBack, OpenError, SlotsError};
-pub(crate) use history::{Field, History, Past};
+pub(crate) use history::{History, Ledger, Thinned, full_detail};
 pub(crate) use memory::Memory;
-pub(crate) use queue::{OutboxId, OutboxRow};
+pub(crate) use queue::{OutboxId, OutboxRow, Verdict};
 pub(crate) use receipt::Receipt;
 use writer::Shared;
 
 /// How long a caller waits for a disk that does not answer.
 const DISK_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// A reading on its way to the disk and the outputs.
+pub(crate) type Recording = Receipt<Result<Arc<StampedReading>, HeldBack>>;
 
 /// How the store is doing. The counts of losses are since the start.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -49,6 +53,11 @@ pub(crate) struct Health {
     pub(crate) dropped: u64,
     /// Readings that wait in memory for the disk to recover.
     pub(crate) unsaved: u64,
+    /// Readings that an older release wrote, and that are still to be brought to the present format.
+    #[serde(default)]
+    pub(crate) upgrade_left: u64,
+    #[serde(default)]
+    pub(crate) thinned: Option<Thinned>,
 }
 
 /// A handle on the store.
@@ -85,14 +94,25 @@ impl Store {
         Ok(())
     }
 
-    /// Guards, numbers and commits a reading, then shows it.
+    /// Guards, numbers and commits a reading, then shows it. The commit may `wait` for other readings.
     pub(crate) fn record(
         &self,
         meter: &Arc<Meter>,
         time: Timestamp,
         reading: Reading,
-    ) -> Receipt<Result<Arc<StampedReading>, HeldBack>> {
-        self.shared.with(|queue| queue.record(meter, time, reading))
+        wait: Duration,
+    ) -> (Verdict, Recording) {
+        self.shared.with(|queue| queue.record(meter, time, reading, wait))
+    }
+
+    /// Commits the readings that wait for others.
+    pub(crate) fn hurry(&self) {
+        self.shared.with(queue::CommitQueue::hurry);
+    }
+
+    /// Gives the readings of this run their true times, now that the clock has been set `by` this much.
+    pub(crate) fn follow_clock(&self, by: SignedDuration) {
+        self.shared.with(|queue| queue.follow_clock(by));
     }
 
     /// Shows a failed poll, after the readings recorded before it.
@@ -196,11 +216,16 @@ pub(crate) fn kept_slots(config: &Config) -> Result<Vec<Placement>, SlotsError> 
     let unreadable = |error: DiskError| SlotsError::Unreadable(error.explain(folder.path()));
     let mut roster = disk::kept_roster(&folder).map_err(unreadable)?.unwrap_or_default();
     let meters = polled_meters(config, &roster.discovered().collect::<Vec<_>>());
+    roster.follow_renames(meters.iter(), |_| false);
     Ok(roster.place(config, &meters)?)
 }
 
 /// What the daemon remembers of a meter, if that can be read. It writes nothing.
 pub(crate) fn kept_memory(config: &Config, meter: &MeterName) -> Memory {
-    let connection = disk::open_to_read(&Folder::new(&config.state_dir));
-    connection.and_then(|connection| disk::memory(&connection, meter)).unwrap_or_default()
+    let folder = Folder::new(&config.state_dir);
+    let read = |connection| {
+        let book = disk::roster_in(&connection, &folder)?.unwrap_or_default().book_of(meter);
+        disk::memory(&connection, &book)
+    };
+    disk::open_to_read(&folder).and_then(read).unwrap_or_default()
 }

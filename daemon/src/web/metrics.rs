@@ -66,7 +66,7 @@ impl Snapshot {
         (encoder.encode_descriptor("build_info", "The daemon's version.", None, Gauge)?)
             .encode_family(&[("version", env!("CARGO_PKG_VERSION"))])?
             .encode_gauge(&1)?;
-        let Health { problem, outbox_depth, dropped, unsaved } = &self.store;
+        let Health { problem, outbox_depth, dropped, unsaved, .. } = &self.store;
         let gauges = [
             ("mqtt_connected", "Whether the broker is connected.", self.broker_connected.map(u64::from)),
             ("store_up", "Whether readings reach the disk.", Some(problem.is_none().into())),

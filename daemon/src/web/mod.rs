@@ -1,10 +1,11 @@
 //! The web page, the HTTP API and the metrics.
 //!
-//! [`api`] and [`metrics`] are the public routes. [`ui`] serves the files in `page/` and the data
+//! [`api`], [`history`] and [`metrics`] are the public routes. [`ui`] serves the files in `page/` and the data
 //! that only they need. Every request passes the [`guard`] first.
 
 mod api;
 mod guard;
+mod history;
 mod listener;
 mod metrics;
 mod refusal;

@@ -4,13 +4,15 @@ mod bus;
 mod slots;
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use bus::BusReport;
-use meterbridge_config::{Config, Diagnostic, Port};
+use meterbridge_config::{Config, Diagnostic, Port, format_duration};
 use serde::Serialize;
 use slots::Slots;
 
 use super::{Global, Misuse, output};
+use crate::store;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -59,6 +61,10 @@ impl std::fmt::Display for Remark<'_> {
 #[derive(Serialize)]
 struct Gateway<'a> {
     state_dir: String,
+    /// About how many days it takes the listed meters to fill an empty history.
+    full_detail_days: Option<u64>,
+    #[serde(skip)]
+    max_age: Duration,
     timezone: Option<&'a str>,
     outputs: Outputs,
     buses: Vec<BusReport<'a>>,
@@ -88,6 +94,8 @@ pub(super) fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     let warnings: Vec<_> = config.warnings.iter().map(Remark::OnFile).chain(others).collect();
     let gateway = Gateway {
         state_dir: config.state_dir.display().to_string(),
+        full_detail_days: store::full_detail(&config).map(|time| time.as_secs() / 86_400),
+        max_age: config.store.history.max_age,
         timezone: config.timezone.iana_name(),
         outputs: Outputs::of(&config),
         buses,
@@ -147,11 +155,24 @@ impl Outputs {
 }
 
 impl Gateway<'_> {
+    fn history(&self) -> String {
+        let age = format_duration(self.max_age);
+        let span = match self.full_detail_days.filter(|days| *days <= self.max_age.as_secs() / 86_400) {
+            None => return format!("full detail for all of {age}"),
+            Some(0) => "less than a day".to_owned(),
+            Some(1) => "about a day".to_owned(),
+            Some(days @ ..730) => format!("about {days} days"),
+            Some(days) => format!("about {:.1} years", days as f64 / 365.0),
+        };
+        format!("full detail for {span}, then old readings are thinned; daily and monthly figures for {age}")
+    }
+
     fn print(&self, file: &Path) -> anyhow::Result<()> {
         let Outputs { mqtt, modbus, http } = &self.outputs;
         let [mqtt, modbus, http] = [mqtt, modbus, http].map(|place| place.as_deref().unwrap_or("off"));
         output::line(format_args!("MQTT:       {mqtt}\nModbus-TCP: {modbus}\nHTTP:       {http}"))?;
         output::line(format_args!("State:      {}", self.state_dir))?;
+        output::line(format_args!("History:    {}", self.history()))?;
         output::line(format_args!("Time zone:  {}", self.timezone.unwrap_or("the system's")))?;
         self.buses.iter().try_for_each(BusReport::print)?;
         slots::print_pins(&self.unpinned_slots)?;

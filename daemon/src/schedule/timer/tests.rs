@@ -94,7 +94,30 @@ fn an_offline_meter_is_tried_at_growing_intervals_up_to_a_quarter_of_an_hour() {
 }
 
 #[test]
-fn with_a_long_interval_a_failed_poll_is_repeated_twice_and_then_the_interval_is_kept() {
+fn a_silent_monthly_meter_is_tried_at_growing_intervals_until_it_answers() {
+    let mut bench = Bench::new("cron: '0 0 1 * *'", None);
+    let expected = ["10:00:20", "10:15:20", "10:30:20", "11:00:20", "12:00:20", "14:00:20", "16:00:20"];
+    assert_eq!(bench.polls(Some(Miss::Meter)), expected);
+    assert_eq!(bench.polls(None), ["18:00:20", "00:00:00"]);
+}
+
+#[test]
+fn a_leap_is_read_again_at_once_and_then_ever_later() {
+    let mut bench = Bench::new("cron: '0 0 1 * *'", None);
+    let pauses = [true, true, true, false].map(|at_once| {
+        bench.poll(None);
+        bench.timer.repeat(at_once, bench.now);
+        bench.due_in() / 60
+    });
+    assert_eq!(pauses, [0, 15, 30, 60]);
+    let mut rationed = Bench::new("every: 1d, min_spacing: 1h", None);
+    rationed.poll(None);
+    rationed.timer.repeat(true, rationed.now);
+    assert_eq!((rationed.due_in(), rationed.timer.patience(rationed.now)), (3598, Duration::ZERO));
+}
+
+#[test]
+fn retries_never_come_later_than_the_schedule() {
     let mut bench = Bench::new("every: 1h", None);
     assert_eq!(bench.polls(Some(Miss::Meter)), ["10:00:20", "10:15:20", "10:30:20", "11:00:00", "12:00:00"]);
 }

@@ -6,6 +6,8 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use jiff::Timestamp;
+
 use crate::site::Roster;
 use crate::store::DiskError;
 
@@ -76,12 +78,32 @@ impl Folder {
     }
 
     pub(in crate::store) fn copy_roster(&self, roster: &Roster) -> io::Result<()> {
-        let draft = self.0.join(ROSTER_COPY).with_extension("new");
+        self.write(&self.0.join(ROSTER_COPY), &serde_json::to_vec(roster)?)
+    }
+
+    /// Writes a file of the folder whole or not at all.
+    pub(super) fn write(&self, path: &Path, content: &[u8]) -> io::Result<()> {
+        let draft = path.with_extension("new");
         let mut file = File::create(&draft)?;
-        file.write_all(&serde_json::to_vec(roster)?)?;
-        file.sync_all()?;
-        fs::rename(draft, self.0.join(ROSTER_COPY))?;
+        let written = file.write_all(content).and_then(|()| file.sync_all());
+        written.inspect_err(|_| _ = fs::remove_file(&draft))?;
+        fs::rename(draft, path)?;
         self.sync()
+    }
+
+    /// Renames the store, if there is one, with a word for the reason and the time.
+    pub(super) fn set_store_aside(&self, reason: &str) -> io::Result<Option<PathBuf>> {
+        let (store, time) = (self.store(), Timestamp::now().strftime("%Y%m%dT%H%M%SZ"));
+        let aside = self.0.join(format!("store-{reason}-{time}-{:04x}.db", fastrand::u16(..)));
+        for suffix in ["-shm", "-wal", "-journal", ""] {
+            unless_missing(fs::rename(companion(&store, suffix), companion(&aside, suffix)))?;
+        }
+        self.sync()?;
+        Ok(aside.exists().then_some(aside))
+    }
+
+    pub(super) fn store_is(&self, file: &File) -> bool {
+        FileIdentity::of(file.metadata()) == self.store_identity()
     }
 
     pub(super) fn is_marked(&self) -> bool {
@@ -110,4 +132,28 @@ pub(super) fn companion(store: &Path, suffix: &str) -> PathBuf {
     let mut name = store.as_os_str().to_owned();
     name.push(suffix);
     name.into()
+}
+
+pub(super) fn unless_missing(outcome: io::Result<()>) -> io::Result<()> {
+    outcome.or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
+}
+
+/// The folder that holds `file`.
+pub(super) fn parent(file: &Path) -> &Path {
+    file.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Fails unless the disk of `folder` has room for so many more bytes.
+pub(super) fn ensure_room(folder: &Path, bytes: u64) -> io::Result<()> {
+    let disk = nix::sys::statvfs::statvfs(folder)?;
+    let free = u128::from(disk.blocks_available()) * u128::from(disk.fragment_size());
+    if free >= bytes.into() {
+        return Ok(());
+    }
+    let message = format!(
+        "it needs {} MB of room, and the disk has {} MB",
+        bytes.div_ceil(1_000_000),
+        free / 1_000_000
+    );
+    Err(io::Error::new(io::ErrorKind::StorageFull, message))
 }

@@ -13,51 +13,78 @@ use super::folder::companion;
 use crate::store::DiskError;
 
 /// The script at index n turns format n into format n + 1. Format 0 is an empty file.
-const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), FORMAT_2];
+const FORMAT_2: &str = include_str!("migrations/2.sql");
+pub(super) const CURRENT: usize = MIGRATIONS.len();
 
 /// "MTRB", in the file's header.
-const APPLICATION_ID: i64 = 0x4D54_5242;
+pub(super) const APPLICATION_ID: i64 = 0x4D54_5242;
 
-/// A commit rewrites about six pages, whatever their size.
+/// A commit rewrites a few pages, whatever their size.
 const PAGE_SIZE: i64 = 1024;
 
 const CACHE_KIB: i64 = 256;
 
 /// Opens or makes a store of the current format. A newer one is not written to.
 pub(super) fn open_to_write(path: &Path) -> Result<Connection, DiskError> {
-    let mut connection = connect(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE)?;
+    let mut connection = connect_to_write(path)?;
     connection.pragma_update(None, "page_size", PAGE_SIZE)?;
-    // Anything less may lose the last commits in a power cut, and their numbers would be used again.
-    connection.pragma_update(None, "synchronous", "FULL")?;
-    connection.pragma_update(None, "temp_store", "MEMORY")?;
     migrate(&mut connection, MIGRATIONS)?;
+    Ok(connection)
+}
+
+/// An empty store of any format, in memory.
+pub(super) fn blank(format: usize) -> Result<Connection, DiskError> {
+    let mut connection = Connection::open_in_memory()?;
+    connection.pragma_update(None, "page_size", PAGE_SIZE)?;
+    migrate(&mut connection, MIGRATIONS.get(..format).ok_or(DiskError::Missing)?)?;
     Ok(connection)
 }
 
 /// Opens the store beside a daemon or without one, also for a user who cannot write in the folder.
 pub(in crate::store) fn open_to_read(folder: &Folder) -> Result<Connection, DiskError> {
-    let path = folder.store();
+    open_file(&folder.store())
+}
+
+/// Format 1 is read as format 2 with nothing in its new tables.
+pub(super) fn open_file(path: &Path) -> Result<Connection, DiskError> {
     if !path.try_exists()? {
         return Err(DiskError::Missing);
     }
-    let connection = connect_to_read(&path)?;
+    let connection = connect_to_read(path)?;
     match version(&connection, MIGRATIONS)? {
-        0 => Err(DiskError::Missing),
-        _ => Ok(connection),
+        0 => return Err(DiskError::Missing),
+        1 => connection.execute_batch(&FORMAT_2.replace("CREATE TABLE", "CREATE TEMP TABLE"))?,
+        _ => {}
     }
+    Ok(connection)
+}
+
+/// Lets a reader of format 1 see the real tables of format 2, once a daemon has made them.
+pub(in crate::store) fn follow_upgrade(connection: &Connection) -> rusqlite::Result<()> {
+    let mut hidden = connection.prepare_cached(
+        "SELECT name FROM temp.sqlite_schema WHERE name IN (SELECT name FROM main.sqlite_schema)",
+    )?;
+    let hidden = hidden.query_map([], |row| row.get(0))?.collect::<Result<Vec<String>, _>>()?;
+    hidden.iter().try_for_each(|table| connection.execute_batch(&format!("DROP TABLE temp.{table}")))
 }
 
 /// Without a log the file is whole and no daemon has it open, so SQLite need not make side files.
 pub(super) fn connect_to_read(path: &Path) -> rusqlite::Result<Connection> {
-    if companion(path, "-wal").exists() {
-        return connect(path, OpenFlags::SQLITE_OPEN_READ_ONLY);
-    }
-    let mut uri = path.as_os_str().as_bytes().iter().fold("file:".to_owned(), |mut uri, byte| {
+    let query = if companion(path, "-wal").exists() { "" } else { "?immutable=1" };
+    connect(Path::new(&(uri(path) + query)), OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)
+}
+
+pub(super) fn connect_to_write(path: &Path) -> rusqlite::Result<Connection> {
+    connect(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE)
+}
+
+/// Names any path, whatever characters it has.
+pub(super) fn uri(path: &Path) -> String {
+    path.as_os_str().as_bytes().iter().fold("file:".to_owned(), |mut uri, byte| {
         _ = write!(uri, "%{byte:02X}");
         uri
-    });
-    uri.push_str("?immutable=1");
-    connect(Path::new(&uri), OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)
+    })
 }
 
 fn connect(path: &Path, flags: OpenFlags) -> rusqlite::Result<Connection> {
@@ -67,6 +94,7 @@ fn connect(path: &Path, flags: OpenFlags) -> rusqlite::Result<Connection> {
     connection.busy_timeout(Duration::from_secs(2))?;
     // This reads the schema. If that is damaged, the first real statement says so.
     _ = connection.pragma_update(None, "cache_size", -CACHE_KIB);
+    _ = connection.pragma_update(None, "temp_store", "MEMORY");
     Ok(connection)
 }
 

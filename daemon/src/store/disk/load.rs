@@ -1,33 +1,99 @@
 //! Reading back what the daemon needs of the store.
 
-use std::collections::BTreeMap;
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap};
+use std::rc::Rc;
 use std::sync::Arc;
 
-use meterbridge_config::MeterName;
+use meterbridge_config::{Config, MeterName};
 use rusqlite::{Connection, OptionalExtension, Row};
 
-use super::{Folder, Kept, MeterRecord, OutboxExtent, open_to_read};
-use crate::site::Roster;
-use crate::site::StampedReading;
-use crate::store::{DiskError, Memory, OutboxId, OutboxRow};
+use super::outbox::Counters;
+use super::{Folder, Kept, MeterRecord, MeterRow, open_to_read};
+use crate::accounts::Accounts;
+use crate::site::{Roster, StampedReading};
+use crate::store::history::{Book, Item, Shapes, Taken, format_1_rows, journal};
+use crate::store::{DiskError, Memory};
 
-pub(in crate::store) fn load(connection: &Connection, folder: &Folder) -> Result<Kept, DiskError> {
+pub(in crate::store) fn load(
+    connection: &Connection,
+    folder: &Folder,
+    config: &Config,
+) -> Result<Kept, DiskError> {
     let (stored, copy) = (roster(connection)?, folder.roster_copy().ok().flatten());
-    let mut meters = connection.prepare("SELECT name, seq, last, guard, memory FROM meters")?;
-    let meters = meters.query_and_then([], meter_record)?.collect::<Result<_, _>>()?;
+    // A copy that the store lags behind means that the store was deleted, emptied or restored.
+    let lags = copy.as_ref().is_some_and(|copy| copy.supersedes(stored.as_ref()));
+    let meters = meters(connection, config)?;
     Ok(Kept {
-        // A copy with no store means that the store was deleted or emptied.
-        seq_is_uncertain: folder.is_marked() || (stored.is_none() && copy.is_some()),
+        seq_is_uncertain: folder.is_marked() || (lags && (stored.is_some() || meters.is_empty())),
         roster_is_whole: stored == copy,
-        roster: stored.or(copy),
+        roster: if lags { copy } else { stored },
         meters,
-        outbox: outbox_extent(connection)?,
+        outbox: Counters::read(connection)?.extent(connection)?,
     })
+}
+
+/// Each meter's record and book, brought up to date from the journal.
+fn meters(connection: &Connection, config: &Config) -> Result<HashMap<MeterName, MeterRecord>, DiskError> {
+    let mut query = connection.prepare("SELECT name, seq, last, guard, memory FROM meters")?;
+    let mut rows: HashMap<Rc<str>, MeterRow> =
+        query.query_and_then([], meter_row)?.collect::<Result<_, DiskError>>()?;
+    let mut books = HashMap::<Rc<str>, (Book, Option<Item>)>::new();
+    if format_1_rows(connection)? == 0 {
+        Book::each(connection, |book| _ = books.insert(book.name.clone(), (book.without_past(), None)))?;
+    } else {
+        // Until the past is worked through, the accounts know only the last reading.
+        for (name, row) in &rows {
+            let mut book = Book::new(name.clone());
+            (book.state.seq, book.state.accounts) =
+                (row.last.as_ref().map_or(0, |last| last.seq.cast_signed()), opened_from(row));
+            books.insert(name.clone(), (book, None));
+        }
+    }
+    let mut shapes = Shapes::default();
+    journal::each(connection, |id, items| {
+        for item in items {
+            let (book, last) =
+                books.entry(item.meter.clone()).or_insert_with(|| (Book::new(item.meter.clone()), None));
+            if id > book.through && book.lacks(&item) {
+                match book.take(&item, &mut shapes, &config.timezone, &mut Vec::new()) {
+                    Taken::Reading => *last = Some(item),
+                    Taken::Step(by) => _ = book.state.accounts.follow_clock(by),
+                    Taken::Nothing | Taken::Garbled => {}
+                }
+            }
+        }
+        true
+    })?;
+    rows.keys()
+        .for_each(|name| _ = books.entry(name.clone()).or_insert_with(|| (Book::new(name.clone()), None)));
+    let records = books.into_iter().map(|(name, (book, item))| {
+        let (row, name) = (rows.remove(&name).unwrap_or_default(), meter_name(&name)?);
+        let mut accounts = Some(book.state.accounts)
+            .filter(|accounts| accounts.time().is_some())
+            .unwrap_or_else(|| opened_from(&row));
+        let newer = item.as_ref().and_then(|item| shapes.read(item)?.reading(&name));
+        let newer = newer.filter(|newer| row.last.as_ref().is_none_or(|last| last.seq < newer.seq));
+        if newer.is_none() {
+            accounts.resume_holding(&row.shown);
+        }
+        let last = newer.map(Arc::new).or(row.last);
+        last.iter().for_each(|last| accounts.continue_from(&last.continuous));
+        let seq = row.seq.max(book.state.seq.unsigned_abs());
+        Ok((name, MeterRecord { seq, last, accounts, memory: row.memory, ..MeterRecord::default() }))
+    });
+    records.collect()
+}
+
+fn opened_from(row: &MeterRow) -> Accounts {
+    let mut accounts = Accounts::default();
+    row.last.iter().for_each(|last| accounts.open_with(&row.shown.sample(last.time)));
+    accounts
 }
 
 /// The roster that the daemon would start from.
 pub(in crate::store) fn kept_roster(folder: &Folder) -> Result<Option<Roster>, DiskError> {
-    match open_to_read(folder).and_then(|connection| roster(&connection)) {
+    match open_to_read(folder).and_then(|connection| roster_in(&connection, folder)) {
         Ok(Some(roster)) => Ok(Some(roster)),
         Ok(None) | Err(DiskError::Missing) => Ok(folder.roster_copy()?),
         Err(error) if error.is_refusal() => Err(error),
@@ -35,29 +101,42 @@ pub(in crate::store) fn kept_roster(folder: &Folder) -> Result<Option<Roster>, D
     }
 }
 
+/// The store's roster or its copy, whichever is newer.
+pub(in crate::store) fn roster_in(
+    connection: &Connection,
+    folder: &Folder,
+) -> Result<Option<Roster>, DiskError> {
+    let (stored, copy) = (roster(connection)?, folder.roster_copy().ok().flatten());
+    Ok(copy.filter(|copy| copy.supersedes(stored.as_ref())).or(stored))
+}
+
 fn roster(connection: &Connection) -> Result<Option<Roster>, DiskError> {
-    let json: Option<String> =
-        connection.query_row("SELECT json FROM roster", [], |row| row.get(0)).optional()?;
-    Ok(json.and_then(|json| serde_json::from_str(&json).ok()))
+    let parse = |row: &Row<'_>| Ok(serde_json::from_str(&text(row, 0)).ok());
+    Ok(connection.query_row("SELECT json FROM roster", [], parse).optional()?.flatten())
 }
 
 /// The next poll renews all but `seq`, so a part that makes no sense is left out.
-fn meter_record(row: &Row<'_>) -> Result<(MeterName, MeterRecord), DiskError> {
-    let text =
-        |column: usize| row.get_ref(column).ok().and_then(|value| value.as_str().ok()).unwrap_or_default();
-    let record = MeterRecord {
+fn meter_row(row: &Row<'_>) -> Result<(Rc<str>, MeterRow), DiskError> {
+    let meter = MeterRow {
         seq: row.get::<_, i64>(1)?.unsigned_abs(),
-        last: StampedReading::from_json(text(2)).ok().map(Arc::new),
-        guard: serde_json::from_str(text(3)).unwrap_or_default(),
-        memory: serde_json::from_str(text(4)).unwrap_or_default(),
+        last: StampedReading::from_json(&text(row, 2)).ok().map(Arc::new),
+        shown: serde_json::from_str(&text(row, 3)).unwrap_or_default(),
+        memory: serde_json::from_str(&text(row, 4)).unwrap_or_default(),
     };
-    Ok((meter_name(&row.get::<_, String>(0)?)?, record))
+    Ok((text(row, 0).into(), meter))
 }
 
-pub(in crate::store) fn memory(connection: &Connection, meter: &MeterName) -> Result<Memory, DiskError> {
+/// A column as text, however garbled, so that a bad byte costs its own row and no other.
+pub(in crate::store) fn text<'a>(row: &'a Row<'_>, column: usize) -> Cow<'a, str> {
+    String::from_utf8_lossy(
+        row.get_ref(column).ok().and_then(|value| value.as_bytes().ok()).unwrap_or_default(),
+    )
+}
+
+pub(in crate::store) fn memory(connection: &Connection, book: &MeterName) -> Result<Memory, DiskError> {
     let json: String =
         connection
-            .query_row("SELECT memory FROM meters WHERE name = ?", [meter.as_str()], |row| row.get(0))?;
+            .query_row("SELECT memory FROM meters WHERE name = ?", [book.as_str()], |row| row.get(0))?;
     Ok(serde_json::from_str(&json)?)
 }
 
@@ -66,29 +145,9 @@ pub(in crate::store) fn meter_name(text: &str) -> Result<MeterName, DiskError> {
     Ok(serde_json::from_value(text.into())?)
 }
 
-pub(super) fn outbox_extent(connection: &Connection) -> Result<OutboxExtent, DiskError> {
-    let mut query = connection.prepare_cached(
-        "SELECT coalesce((SELECT min(id) FROM outbox) - 1, 0), coalesce((SELECT max(id) FROM outbox), 0), count
-         FROM tallies WHERE name = 'outbox'",
-    )?;
-    let (before_first, last, rows): (i64, i64, i64) = query.query_row([], |row| row.try_into())?;
-    Ok(OutboxExtent { before_first: OutboxId(before_first), last: OutboxId(last), rows: rows.unsigned_abs() })
-}
-
-pub(in crate::store) fn outbox_after(
-    connection: &Connection,
-    after: OutboxId,
-    limit: usize,
-) -> Result<Vec<OutboxRow>, DiskError> {
-    let mut query = connection.prepare("SELECT id, meter, json FROM outbox WHERE id > ? ORDER BY id")?;
-    let rows = query.query_and_then([after.0], |row| {
-        let (id, meter, json): (i64, String, String) = row.try_into()?;
-        Ok(OutboxRow { id: OutboxId(id), meter: meter_name(&meter)?, json })
-    })?;
-    rows.take(limit).collect()
-}
-
 pub(in crate::store) fn published(connection: &Connection) -> Result<BTreeMap<String, String>, DiskError> {
     let mut query = connection.prepare("SELECT name, note FROM published")?;
-    Ok(query.query_map([], |row| row.try_into())?.collect::<Result<_, _>>()?)
+    Ok(query
+        .query_map([], |row| Ok((text(row, 0).into_owned(), text(row, 1).into_owned())))?
+        .collect::<Result<_, _>>()?)
 }

@@ -1,35 +1,53 @@
 //! The files of the store, and what goes into and comes out of them.
 
+mod backup;
 mod database;
 mod folder;
 mod format;
 mod load;
-mod retention;
-mod salvage;
+mod outbox;
+mod repair;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use meterbridge_config::{Meter, MeterName};
+use meterbridge_config::{Config, Meter, MeterName};
 
+use super::history::journal::Happened;
 use super::{Memory, OutboxId};
-use crate::accounts::Guard;
-use crate::site::Roster;
-use crate::site::StampedReading;
-pub(super) use database::Database;
+use crate::accounts::{Accounts, Shown};
+use crate::site::{Roster, StampedReading};
+pub(crate) use backup::{backup, restore};
+pub(super) use database::{Database, write_last};
 pub(super) use folder::{Folder, FolderLock};
-pub(super) use format::{check, open_to_read};
-pub(super) use load::{kept_roster, load, memory, meter_name, outbox_after, published};
-pub(super) use salvage::salvage;
+pub(super) use format::{check, follow_upgrade, open_to_read};
+pub(super) use load::{kept_roster, load, memory, meter_name, published, roster_in, text};
+pub(super) use outbox::outbox_after;
+pub(super) use repair::{repair, set_aside};
 
-/// What is kept of one meter, beside its history.
-#[derive(Debug, Clone, Default, PartialEq)]
+/// What the daemon knows of one meter, beside its history.
+#[derive(Debug, Clone, Default)]
 pub(super) struct MeterRecord {
     /// The last number given out.
     pub(super) seq: u64,
     pub(super) last: Option<Arc<StampedReading>>,
-    pub(super) guard: Guard,
+    pub(super) accounts: Accounts,
     pub(super) memory: Memory,
+    /// The reading that is held back.
+    pub(super) held: Option<Box<StampedReading>>,
+    /// Whether `last` is of this run.
+    pub(super) is_of_this_run: bool,
+    /// Whether it has been read since its name last came into the configuration.
+    pub(super) is_settled_in: bool,
+}
+
+/// A row of `meters`. A reading does not rewrite it, so the journal may be ahead of it.
+#[derive(Default)]
+pub(super) struct MeterRow {
+    seq: u64,
+    last: Option<Arc<StampedReading>>,
+    shown: Shown,
+    memory: Memory,
 }
 
 impl MeterRecord {
@@ -43,7 +61,16 @@ impl MeterRecord {
     pub(super) fn complete_from(&mut self, kept: Self) {
         self.seq = self.seq.max(kept.seq);
         if self.last.is_none() {
-            (self.last, self.guard) = (kept.last, kept.guard);
+            (self.last, self.accounts) = (kept.last, kept.accounts);
+        }
+    }
+
+    pub(super) fn row(&self) -> MeterRow {
+        MeterRow {
+            seq: self.seq,
+            last: self.last.clone(),
+            shown: self.accounts.shown(),
+            memory: self.memory.clone(),
         }
     }
 }
@@ -51,6 +78,8 @@ impl MeterRecord {
 /// A reading on its way into the history, and into the outbox if it has an id there.
 #[derive(Clone)]
 pub(super) struct Entry {
+    /// The name that its history is kept under.
+    pub(super) book: MeterName,
     pub(super) meter: Arc<Meter>,
     pub(super) reading: Arc<StampedReading>,
     pub(super) outbox_id: Option<OutboxId>,
@@ -59,11 +88,12 @@ pub(super) struct Entry {
 /// One transaction.
 pub(super) struct Batch {
     pub(super) roster: Option<Roster>,
-    pub(super) meters: Vec<(MeterName, MeterRecord)>,
+    pub(super) meters: Vec<(MeterName, MeterRow)>,
     pub(super) entries: Vec<Entry>,
+    pub(super) events: Vec<Happened>,
     pub(super) published: Vec<(String, Option<String>)>,
     pub(super) acknowledged: OutboxId,
-    pub(super) limits: meterbridge_config::Store,
+    pub(super) config: Arc<Config>,
 }
 
 pub(super) struct Committed {
@@ -73,7 +103,7 @@ pub(super) struct Committed {
     pub(super) more_to_prune: bool,
 }
 
-/// The rows of the outbox on disk. Both ids are 0 when it is empty.
+/// The rows of the outbox on disk. The ids are equal when it is empty.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct OutboxExtent {
     pub(super) before_first: OutboxId,
@@ -86,6 +116,7 @@ pub(super) struct Kept {
     pub(super) roster: Option<Roster>,
     /// Whether the store and the copy both have that roster.
     pub(super) roster_is_whole: bool,
+    /// By the names that their histories are kept under.
     pub(super) meters: HashMap<MeterName, MeterRecord>,
     pub(super) outbox: OutboxExtent,
     /// Whether an earlier run may have shown numbers that are not in `meters`.

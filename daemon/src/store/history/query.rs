@@ -1,67 +1,102 @@
 //! Reading the history, with or without a daemon.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
-use std::path::Path;
 use std::rc::Rc;
 
 use jiff::Timestamp;
-use meterbridge_config::MeterName;
-use rusqlite::{Connection, OptionalExtension, params};
+use jiff::tz::TimeZone;
+use meterbridge_config::{Config, MeterName};
+use rusqlite::{Connection, params};
 
-use super::row::Shape;
-use crate::site::StampedReading;
+use super::item::Place;
+use super::journal::{self, Event};
+use super::series::{Kind, Series};
+use super::{Item, Past, Shapes, format_1};
+use crate::site::{Roster, polled_meters};
 use crate::store::DiskError;
-use crate::store::disk::{self, Folder};
+use crate::store::disk::{self, Folder, text};
 
 /// Rows come in short reads, so that a slow consumer does not keep the daemon from folding its log.
-const ROWS_PER_READ: i64 = 500;
+pub(super) const BLOCKS_PER_READ: usize = 32;
+const ROWS_PER_READ: usize = 1000;
 
-const MAX_CACHED_SHAPES: usize = 1000;
-
-/// The history as it was when this was opened. Its calls block, and hold up no commit.
+/// Its calls block, and hold up no commit.
 pub(crate) struct History {
     connection: Connection,
-    newest_row: i64,
-    shapes: RefCell<HashMap<i64, Option<Rc<Shape>>>>,
+    roster: Roster,
+    pub(super) zone: TimeZone,
+    /// The journal as it was at the opening, by meter, with the id of each item's row.
+    journal: HashMap<Rc<str>, Vec<(i64, Item)>>,
+    numbers: RefCell<HashMap<String, i64>>,
     garbled: Cell<u64>,
 }
 
-/// A past reading, with the shape that tells its totals.
-pub(crate) struct Past {
-    pub(crate) reading: StampedReading,
-    pub(crate) shape: Rc<Shape>,
-}
-
-/// Time, `seq`, shape and data.
-type Row = (i64, i64, i64, String);
-
 impl History {
-    pub(crate) fn open(state_dir: &Path) -> Result<Self, DiskError> {
-        let connection = disk::open_to_read(&Folder::new(state_dir))?;
-        let newest_row =
-            connection.query_row("SELECT coalesce(max(id), 0) FROM history", [], |row| row.get(0))?;
-        Ok(Self { connection, newest_row, shapes: RefCell::default(), garbled: Cell::new(0) })
+    pub(crate) fn open(config: &Config) -> Result<Self, DiskError> {
+        let folder = Folder::new(&config.state_dir);
+        let connection = disk::open_to_read(&folder)?;
+        let mut roster = disk::roster_in(&connection, &folder)?.unwrap_or_default();
+        roster.follow_renames(config.meters(), |_| false);
+        let mut journal = HashMap::<_, Vec<_>>::new();
+        let garbled = journal::each(&connection, |id, items| {
+            items
+                .into_iter()
+                .for_each(|item| journal.entry(item.meter.clone()).or_default().push((id, item)));
+            true
+        })?;
+        let zone = config.timezone.clone();
+        Ok(Self {
+            connection,
+            roster,
+            zone,
+            journal,
+            numbers: RefCell::default(),
+            garbled: Cell::new(garbled),
+        })
     }
 
     /// Every meter with a reading, also those that have left the configuration, by name.
     pub(crate) fn meters(&self) -> Result<Vec<MeterName>, DiskError> {
-        let mut next = self.connection.prepare("SELECT min(meter) FROM history WHERE meter > ?")?;
-        let (mut meters, mut last) = (Vec::new(), String::new());
-        while let Some(name) = next.query_row([&last], |row| row.get::<_, Option<String>>(0))? {
-            if name <= last {
-                return Err(out_of_order());
+        self.snapshot(|connection| {
+            self.read_numbers()?;
+            let mut books: BTreeSet<String> = self.numbers.borrow().keys().cloned().collect();
+            books.extend(self.journal.keys().map(ToString::to_string));
+            let mut next = connection.prepare("SELECT min(meter) FROM history WHERE meter > ?")?;
+            let mut last = String::new();
+            while let Some(name) = next.query_row([&last], |row| row.get::<_, Option<String>>(0))? {
+                if name <= last {
+                    return Err(DiskError::Damaged("the index of its history is out of order".to_owned()));
+                }
+                books.insert(name.clone());
+                last = name;
             }
-            meters.push(disk::meter_name(&name)?);
-            last = name;
-        }
-        Ok(meters)
+            let names = books.iter().map(|book| Ok(self.roster.name_of(&disk::meter_name(book)?)));
+            Ok(names.collect::<Result<BTreeSet<_>, DiskError>>()?.into_iter().collect())
+        })
     }
 
-    /// How many rows were passed over because they make no sense.
-    pub(crate) fn garbled(&self) -> u64 {
-        self.garbled.get()
+    /// The present name of the meter that was formerly called `name`.
+    pub(crate) fn renamed(&self, name: &str) -> Option<&MeterName> {
+        self.roster.renamed(name)
+    }
+
+    /// The meters that the daemon polls: the listed and the discovered ones.
+    pub(crate) fn present(&self, config: &Config) -> Vec<MeterName> {
+        polled_meters(config, &self.roster.discovered().collect::<Vec<_>>())
+            .iter()
+            .map(|meter| meter.name.clone())
+            .collect()
+    }
+
+    /// Whether anything was passed over because it makes no sense.
+    pub(crate) fn has_garbled(&self) -> bool {
+        self.garbled.get() > 0
+    }
+
+    pub(crate) fn note_garbled(&self, count: u64) {
+        self.garbled.update(|garbled| garbled + count);
     }
 
     /// Gives `visit` a meter's readings in the order of their times.
@@ -69,85 +104,107 @@ impl History {
         &self,
         meter: &MeterName,
         times: &Range<Timestamp>,
-        mut visit: impl FnMut(Past) -> Result<(), E>,
+        mut visit: impl FnMut(Past<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut after = (times.start.as_millisecond(), i64::MIN);
-        loop {
-            let rows = self.rows_after(meter, after, times.end)?;
-            match rows.last() {
-                None => return Ok(()),
-                Some((time, seq, ..)) if (*time, *seq) > after => after = (*time, *seq),
-                Some(_) => return Err(out_of_order().into()),
-            }
-            for (time, seq, shape, data) in rows {
-                let past = self.shape(shape)?.and_then(|shape| {
-                    Some(Past { reading: shape.fill(meter.clone(), time, seq, &data)?, shape })
-                });
-                match past {
-                    Some(past) => visit(past)?,
-                    None => self.garbled.update(|count| count + 1),
+        let (mut shapes, end) = (Shapes::default(), times.end.as_millisecond());
+        for book in self.books(meter) {
+            let mut after = Some((times.start.as_millisecond(), i64::MIN));
+            while let Some(place) = after {
+                let items;
+                (items, after) =
+                    self.snapshot(|connection| self.readings_after(connection, book.as_str(), place, end))?;
+                for item in items {
+                    match shapes.read(&item) {
+                        Some(past) => visit(past)?,
+                        None => self.note_garbled(1),
+                    }
                 }
             }
         }
+        Ok(())
     }
 
-    /// The time of the meter's last reading before `time`.
-    pub(crate) fn last_before(
+    /// The next readings from wherever they are kept, and the place of the last if more may follow.
+    fn readings_after(
         &self,
-        meter: &MeterName,
-        time: Timestamp,
-    ) -> Result<Option<Timestamp>, DiskError> {
-        let mut query =
-            self.connection.prepare_cached("SELECT max(time) FROM history WHERE meter = ? AND time < ?")?;
-        let millis: Option<i64> =
-            query.query_row(params![meter.as_str(), time.as_millisecond()], |row| row.get(0))?;
-        Ok(millis.and_then(|millis| Timestamp::from_millisecond(millis).ok()))
-    }
-
-    /// The shapes of a meter's readings, oldest first.
-    pub(crate) fn shapes(
-        &self,
-        meter: &MeterName,
-        times: &Range<Timestamp>,
-    ) -> Result<Vec<Rc<Shape>>, DiskError> {
-        let mut query = self.connection.prepare_cached(
-            "SELECT DISTINCT shape FROM history WHERE meter = ? AND time >= ? AND time < ? AND +id <= ?",
+        connection: &Connection,
+        book: &str,
+        after: Place,
+        end: i64,
+    ) -> Result<(Vec<Item>, Option<Place>), DiskError> {
+        let rows = format_1::Rows::new(connection).select(
+            "WHERE meter = ? AND (time, seq) > (?, ?) AND time < ? ORDER BY time, seq LIMIT ?",
+            params![book, after.0, after.1, end, ROWS_PER_READ as i64],
         )?;
-        let (start, end) = (times.start.as_millisecond(), times.end.as_millisecond());
-        let ids = query.query_map(params![meter.as_str(), start, end, self.newest_row], |row| row.get(0))?;
-        ids.filter_map(|id| id.map_err(DiskError::from).and_then(|id| self.shape(id)).transpose()).collect()
+        let mut items: Vec<_> = rows.into_iter().map(|(_, item)| item).collect();
+        let mut limits: Vec<_> = items.get(ROWS_PER_READ - 1).map(Item::place).into_iter().collect();
+        let number = self.number(book)?;
+        for series in number
+            .into_iter()
+            .flat_map(|number| Kind::READINGS.map(|kind| Series::new(connection, number, kind)))
+        {
+            let mut window = series.window(after.0..=end, BLOCKS_PER_READ)?;
+            limits.extend(series.after(&window)?.filter(|next| *next < end).map(|next| (next, i64::MIN)));
+            self.note_garbled(window.garbled);
+            items.append(&mut window.items);
+        }
+        // Once the book has them, they may have been given their true times.
+        let mut through = connection
+            .prepare_cached("SELECT coalesce(max(through), 0) FROM books WHERE id = ?")
+            .map_err(DiskError::from)?;
+        let through = through.query_row([number], |row| row.get(0))?;
+        items.extend(self.unfolded(book, through).filter(|item| Event::of(item).is_none()).cloned());
+        let limit = limits.into_iter().min();
+        items.retain(|item| {
+            item.place() > after && item.time < end && limit.is_none_or(|limit| item.place() <= limit)
+        });
+        items.sort_by_key(Item::place);
+        items.dedup_by_key(|item| item.place());
+        Ok((items, limit.filter(|limit| *limit > after)))
     }
 
-    fn rows_after(
+    /// The names that a meter's history is kept under, oldest first.
+    pub(super) fn books(&self, meter: &MeterName) -> Vec<MeterName> {
+        self.roster.books_of(meter)
+    }
+
+    /// A meter's items in the rows of the journal after `through`.
+    pub(super) fn unfolded(&self, book: &str, through: i64) -> impl Iterator<Item = &Item> {
+        self.journal
+            .get(book)
+            .into_iter()
+            .flatten()
+            .filter(move |(id, _)| *id > through)
+            .map(|(_, item)| item)
+    }
+
+    pub(super) fn number(&self, book: &str) -> rusqlite::Result<Option<i64>> {
+        if !self.numbers.borrow().contains_key(book) {
+            self.read_numbers()?;
+        }
+        Ok(self.numbers.borrow().get(book).copied())
+    }
+
+    /// Books are numbered in the order of their making.
+    fn read_numbers(&self) -> rusqlite::Result<()> {
+        let mut numbers = self.numbers.borrow_mut();
+        let mut query = self.connection.prepare_cached("SELECT id, name FROM books WHERE id > ?")?;
+        let rows = query.query_map([numbers.values().max().unwrap_or(&0)], |row| {
+            Ok((text(row, 1).into_owned(), row.get(0)?))
+        })?;
+        numbers.extend(rows.collect::<Result<Vec<_>, _>>()?);
+        Ok(())
+    }
+
+    /// Reads the file as it is at one moment.
+    pub(super) fn snapshot<T>(
         &self,
-        meter: &MeterName,
-        (time, seq): (i64, i64),
-        end: Timestamp,
-    ) -> Result<Vec<Row>, DiskError> {
-        let mut query = self.connection.prepare_cached(
-            "SELECT time, seq, shape, data FROM history
-             WHERE meter = ? AND (time, seq) > (?, ?) AND time < ? AND +id <= ? ORDER BY time, seq LIMIT ?",
-        )?;
-        let bounds = params![meter.as_str(), time, seq, end.as_millisecond(), self.newest_row, ROWS_PER_READ];
-        Ok(query.query_map(bounds, |row| row.try_into())?.collect::<Result<_, _>>()?)
+        read: impl FnOnce(&Connection) -> Result<T, DiskError>,
+    ) -> Result<T, DiskError> {
+        let transaction = self.connection.unchecked_transaction()?;
+        disk::follow_upgrade(&transaction)?;
+        let outcome = read(&transaction)?;
+        transaction.commit()?;
+        Ok(outcome)
     }
-
-    fn shape(&self, id: i64) -> Result<Option<Rc<Shape>>, DiskError> {
-        let mut shapes = self.shapes.borrow_mut();
-        if let Some(shape) = shapes.get(&id) {
-            return Ok(shape.clone());
-        }
-        let mut query = self.connection.prepare_cached("SELECT json FROM shapes WHERE id = ?")?;
-        let json: Option<String> = query.query_row([id], |row| row.get(0)).optional()?;
-        let shape = json.and_then(|json| serde_json::from_str(&json).ok()).map(Rc::new);
-        if shapes.len() >= MAX_CACHED_SHAPES {
-            shapes.clear();
-        }
-        shapes.insert(id, shape.clone());
-        Ok(shape)
-    }
-}
-
-fn out_of_order() -> DiskError {
-    DiskError::Damaged("the index of its history is out of order".to_owned())
 }

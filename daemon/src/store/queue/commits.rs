@@ -1,19 +1,22 @@
 //! The queue's side of a commit, of a failure, and of the disk's return.
 
+use std::time::Instant;
+
 use jiff::Timestamp;
 
 use super::waiting::Waiting;
 use super::{CommitQueue, Ticket};
 use crate::site::Roster;
 use crate::site::StampedReading;
-use crate::store::disk::{Batch, Committed, Kept};
+use crate::store::disk::{Batch, Committed, Entry, Kept, MeterRecord};
 
 /// The least that `seq` leaps, for a clock that is wrong as well.
 const MIN_LEAP: u64 = 1_000_000;
 
 impl CommitQueue {
-    pub(in crate::store) fn has_work(&self) -> bool {
-        self.changed > self.committed || self.outbox.wants_commit()
+    /// When the next commit is due, if there is anything for it.
+    pub(in crate::store) fn commit_by(&self) -> Option<Instant> {
+        self.outbox.wants_commit().then(Instant::now).or(self.commit_by)
     }
 
     pub(in crate::store) fn has_problem(&self) -> bool {
@@ -33,20 +36,27 @@ impl CommitQueue {
         self.problem.is_none() && self.backlog.len() == 0
     }
 
-    /// All that the disk lacks.
-    pub(in crate::store) fn batch(&self) -> (Ticket, Batch) {
+    /// The readings that the disk lacks, in order.
+    pub(super) fn unsaved(&self) -> impl Iterator<Item = &Entry> {
         let waiting = self.waiting.iter().filter_map(|(_, news)| match news {
             Waiting::Reading(entry, _) => Some(entry),
             _ => None,
         });
+        self.backlog.entries().chain(waiting)
+    }
+
+    /// All that the disk lacks. After a failure the writer asks again by itself.
+    pub(in crate::store) fn batch(&mut self) -> (Ticket, Batch) {
+        self.commit_by = None;
         let meters = self.unwritten.meters.keys().filter_map(|name| self.meters.get_key_value(name));
         let batch = Batch {
             roster: self.unwritten.roster.map(|_| self.roster.clone()),
-            meters: meters.map(|(name, record)| (name.clone(), record.clone())).collect(),
-            entries: self.backlog.entries().chain(waiting).cloned().collect(),
+            meters: meters.map(|(name, record)| (name.clone(), record.row())).collect(),
+            entries: self.unsaved().cloned().collect(),
+            events: self.unwritten.events.iter().map(|(_, event)| event.clone()).collect(),
             published: self.unwritten_published(),
             acknowledged: self.outbox.acknowledged(),
-            limits: self.config.store.clone(),
+            config: self.config.clone(),
         };
         (self.changed, batch)
     }
@@ -56,6 +66,8 @@ impl CommitQueue {
         self.unwritten.roster.take_if(|changed| *changed <= ticket);
         self.unwritten.meters.retain(|_, changed| *changed > ticket);
         self.unwritten.published.retain(|_, (changed, _)| *changed > ticket);
+        self.unwritten.events.retain(|(changed, _)| *changed > ticket);
+        self.unwritten.events.shrink_to_fit();
         self.backlog.forget_through(ticket);
         self.outbox.committed(batch.acknowledged, outcome.outbox, outcome.dropped);
         if self.problem.take().is_some() {
@@ -105,7 +117,12 @@ impl CommitQueue {
         if kept.roster.as_ref() != Some(&self.roster) || !kept.roster_is_whole {
             self.touch_roster();
         }
-        let differing = self.meters.iter().filter(|(name, record)| kept.meters.get(*name) != Some(record));
+        let is_kept =
+            |own: &MeterRecord, kept: &MeterRecord| (own.seq, &own.memory) == (kept.seq, &kept.memory);
+        let differing = self
+            .meters
+            .iter()
+            .filter(|(name, own)| !kept.meters.get(*name).is_some_and(|kept| is_kept(own, kept)));
         for name in differing.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
             self.touch_meter(&name);
         }
@@ -147,7 +164,7 @@ impl CommitQueue {
         }
         for (_, news) in &mut self.waiting {
             if let Waiting::Reading(entry, _) = news
-                && let Some(record) = self.meters.get_mut(&entry.reading.meter)
+                && let Some(record) = self.meters.get_mut(&entry.book)
             {
                 entry.reading = record.number(StampedReading::clone(&entry.reading));
             }

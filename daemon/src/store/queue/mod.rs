@@ -3,27 +3,33 @@
 mod backlog;
 mod commits;
 mod outbox;
+mod readings;
 mod waiting;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use jiff::Timestamp;
 use meterbridge_config::{BusName, Config, Meter, MeterName};
 use meterbridge_protocol::mbus::SecondaryAddress;
-use meterbridge_protocol::reading::Reading;
 use tokio::sync::{oneshot, watch};
 
-use super::disk::{Entry, MeterRecord};
-use super::{Health, HeldBack, Memory, Receipt};
-use crate::site::{EnrolError, Site, StampedReading};
+use super::disk::MeterRecord;
+use super::history::Thinned;
+use super::history::journal::Happened;
+use super::{Health, Memory, Receipt};
+use crate::site::{EnrolError, Site};
 use crate::site::{Placement, Roster};
 use backlog::Backlog;
 use outbox::Outbox;
 pub(crate) use outbox::{OutboxId, OutboxRow};
+pub(crate) use readings::Verdict;
 use waiting::Waiting;
+
+/// No change waits longer for others to share its commit.
+pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(10);
 
 /// Counts changes. A commit covers every change up to its ticket.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,6 +41,7 @@ struct Unwritten {
     roster: Option<Ticket>,
     meters: HashMap<MeterName, Ticket>,
     published: HashMap<String, (Ticket, Option<String>)>,
+    events: VecDeque<(Ticket, Happened)>,
 }
 
 pub(super) struct CommitQueue {
@@ -42,7 +49,10 @@ pub(super) struct CommitQueue {
     config: Arc<Config>,
     enrolled: Vec<Arc<Meter>>,
     roster: Roster,
+    /// By the names that their histories are kept under.
     meters: HashMap<MeterName, MeterRecord>,
+    /// Those of them that have left the configuration.
+    departed: HashSet<MeterName>,
     pub(super) outbox: Outbox,
     /// Whether the roster came from the folder.
     roster_found: bool,
@@ -51,10 +61,14 @@ pub(super) struct CommitQueue {
     /// The latest change, and the latest that is on disk.
     changed: Ticket,
     committed: Ticket,
+    /// When the changes that no commit has taken yet have waited long enough.
+    commit_by: Option<Instant>,
     unwritten: Unwritten,
     waiting: VecDeque<(Ticket, Waiting)>,
     backlog: Backlog,
     problem: Option<Arc<str>>,
+    pub(super) upgrade_left: u64,
+    pub(super) thinned: Option<Thinned>,
     closing: Option<Vec<oneshot::Sender<()>>>,
     closed: bool,
     health: watch::Sender<Health>,
@@ -68,6 +82,10 @@ impl CommitQueue {
             enrolled: Vec::new(),
             roster: Roster::default(),
             meters: HashMap::new(),
+            departed: HashSet::new(),
+            commit_by: None,
+            upgrade_left: 0,
+            thinned: None,
             outbox: Outbox::default(),
             roster_found: false,
             loaded: false,
@@ -87,12 +105,18 @@ impl CommitQueue {
         &self.roster
     }
 
+    pub(super) fn config(&self) -> &Arc<Config> {
+        &self.config
+    }
+
     pub(super) fn publish_health(&self) {
         self.health.send_replace(Health {
             problem: self.problem.clone(),
             outbox_depth: self.outbox.depth(),
             dropped: self.outbox.dropped(),
             unsaved: self.backlog.len() as u64,
+            upgrade_left: self.upgrade_left,
+            thinned: self.thinned.clone(),
         });
     }
 
@@ -113,11 +137,20 @@ impl CommitQueue {
         meters: Vec<Arc<Meter>>,
     ) -> Result<Receipt<()>, EnrolError> {
         let mut roster = self.roster.clone();
+        let renamed = roster.follow_renames(meters.iter(), |name| self.meters.contains_key(name));
         let placements = roster.place(&config, &meters)?;
         placements.iter().for_each(|placement| self.report_move(placement));
         if roster != self.roster {
             self.roster = roster;
             self.touch_roster();
+        }
+        renamed.iter().for_each(|name| self.note_rename(name));
+        let present: HashSet<_> = meters.iter().map(|meter| self.roster.book_of(&meter.name)).collect();
+        let departed = self.meters.iter_mut().filter(|(book, _)| !present.contains(*book));
+        self.departed.clear();
+        for (book, record) in departed {
+            record.is_settled_in = false;
+            self.departed.insert(book.clone());
         }
         if config.store != self.config.store {
             self.touch();
@@ -125,6 +158,15 @@ impl CommitQueue {
         (self.config, self.enrolled) = (config.clone(), meters);
         self.wait(Waiting::Roster(config, placements));
         Ok(self.receipt())
+    }
+
+    /// A name that was read before it got its `formerly` goes on from the higher `seq`.
+    fn note_rename(&mut self, name: &MeterName) {
+        tracing::info!(meter = %name, "takes over the history and the slot of its former name");
+        let highest =
+            self.roster.books_of(name).iter().filter_map(|book| Some(self.meters.get(book)?.seq)).max();
+        let book = self.roster.book_of(name);
+        highest.into_iter().for_each(|seq| self.touch_meter(&book).seq = seq);
     }
 
     fn report_move(&self, Placement { meter, slot, .. }: &Placement) {
@@ -140,41 +182,27 @@ impl CommitQueue {
         }
     }
 
-    pub(super) fn record(
-        &mut self,
-        meter: &Arc<Meter>,
-        time: Timestamp,
-        mut reading: Reading,
-    ) -> Receipt<Result<Arc<StampedReading>, HeldBack>> {
-        let (reply, receipt) = Receipt::new(|| Err(HeldBack("the daemon is stopping".into())));
-        let record = self.touch_meter(&meter.name);
-        if let Err(reason) = record.guard.check(meter, &mut reading) {
-            tracing::warn!(meter = %meter.name, "{reason}");
-            self.wait(Waiting::Held(meter.name.clone(), HeldBack(reason.into()), reply));
-            return receipt;
-        }
-        // The JSON has milliseconds, and a reading must be the same after a restart.
-        let time = Timestamp::from_millisecond(time.as_millisecond()).unwrap_or(time);
-        let reading = record.number(StampedReading::new(meter.name.clone(), time, 0, reading));
-        let is_sent = self.config.mqtt.as_ref().is_some_and(|mqtt| mqtt.publish_readings);
-        let outbox_id = is_sent.then(|| self.outbox.next_id());
-        self.wait(Waiting::Reading(Entry { meter: meter.clone(), reading, outbox_id }, reply));
-        receipt
-    }
-
     pub(super) fn record_failure(&mut self, meter: &MeterName, problem: Arc<str>) {
         self.wait(Waiting::Failure(meter.clone(), problem));
     }
 
     pub(super) fn memory(&self, meter: &MeterName) -> Memory {
-        self.meters.get(meter).map(|record| record.memory.clone()).unwrap_or_default()
+        self.meters.get(&self.roster.book_of(meter)).map(|record| record.memory.clone()).unwrap_or_default()
     }
 
+    /// What is learned can be learned again, so only the time of a visit calls for a commit at once.
     pub(super) fn remember(&mut self, meter: &MeterName, memory: Memory) -> Receipt<()> {
-        if memory == self.memory(meter) && !self.unwritten.meters.contains_key(meter) {
+        let (book, before) = (self.roster.book_of(meter), self.memory(meter));
+        if memory == before && !self.unwritten.meters.contains_key(&book) {
             return Receipt::new(|| ()).1;
         }
-        self.touch_meter(meter).memory = memory;
+        let ticket = self.touch_within(if memory.last_asked == before.last_asked {
+            LONGEST_WAIT
+        } else {
+            Duration::ZERO
+        });
+        self.unwritten.meters.insert(book.clone(), ticket);
+        self.record_of(&book).memory = memory;
         self.receipt()
     }
 
@@ -218,18 +246,34 @@ impl CommitQueue {
 
     /// Calls for a commit.
     pub(super) fn touch(&mut self) -> Ticket {
+        self.touch_within(Duration::ZERO)
+    }
+
+    /// Calls for a commit that may `wait` for more to write.
+    fn touch_within(&mut self, wait: Duration) -> Ticket {
+        self.commit_by = self.commit_by.into_iter().chain([Instant::now() + wait.min(LONGEST_WAIT)]).min();
         self.changed.0 += 1;
         self.changed
     }
 
+    /// Ends the wait of all that waits.
+    pub(super) fn hurry(&mut self) {
+        self.commit_by = self.commit_by.map(|_| Instant::now());
+    }
+
     fn touch_roster(&mut self) {
+        self.roster.revision = self.roster.revision.saturating_add(1);
         self.unwritten.roster = Some(self.touch());
     }
 
-    fn touch_meter(&mut self, meter: &MeterName) -> &mut MeterRecord {
+    fn touch_meter(&mut self, book: &MeterName) -> &mut MeterRecord {
         let ticket = self.touch();
-        self.unwritten.meters.insert(meter.clone(), ticket);
+        self.unwritten.meters.insert(book.clone(), ticket);
+        self.record_of(book)
+    }
+
+    fn record_of(&mut self, book: &MeterName) -> &mut MeterRecord {
         let seq = self.roster.seq_floor;
-        self.meters.entry(meter.clone()).or_insert_with(|| MeterRecord { seq, ..MeterRecord::default() })
+        self.meters.entry(book.clone()).or_insert_with(|| MeterRecord { seq, ..MeterRecord::default() })
     }
 }

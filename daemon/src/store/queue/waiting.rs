@@ -11,12 +11,15 @@ use crate::site::{MeterState, StampedReading};
 use crate::store::HeldBack;
 use crate::store::disk::Entry;
 
-type Reply = oneshot::Sender<Result<Arc<StampedReading>, HeldBack>>;
+pub(super) type Reply = oneshot::Sender<Result<Arc<StampedReading>, HeldBack>>;
 
 pub(super) enum Waiting {
     Reading(Entry, Reply),
     Held(MeterName, HeldBack, Reply),
     Failure(MeterName, Arc<str>),
+    /// A meter's last reading with its true time.
+    Retimed(Arc<StampedReading>),
+    ClockSet,
     Roster(Arc<Config>, Vec<Placement>),
     Receipt(oneshot::Sender<()>),
 }
@@ -56,6 +59,12 @@ impl CommitQueue {
                 self.answer(reply, Err(reason));
             }
             Waiting::Failure(meter, problem) => self.site.update(&meter, |meter| meter.fail(problem)),
+            Waiting::Retimed(reading) => {
+                self.site.update(&reading.meter.clone(), |meter| meter.retime(reading))
+            }
+            Waiting::ClockSet => {
+                self.enrolled.iter().for_each(|meter| self.site.update(&meter.name, MeterState::follow_clock))
+            }
             Waiting::Roster(config, placements) => {
                 let meters = placements.into_iter().map(|placement| self.state_of(placement)).collect();
                 self.site.set_roster(config, meters);
@@ -75,15 +84,18 @@ impl CommitQueue {
         let live = self.site.view().meter(meter.name.as_str()).map(|state| MeterState::clone(state));
         let mut state = live.unwrap_or_else(|| MeterState::new(meter.clone(), slot));
         // A reading that waits behind this roster is not on disk yet, and shows itself when it is.
-        let is_saved = self.problem.is_some()
-            || self.unwritten.meters.get(&meter.name).is_none_or(|ticket| *ticket <= self.committed);
-        if let Some(last) = self.meters.get(&meter.name).and_then(|record| record.last.clone())
-            && state.reading().is_none()
-            && is_saved
-        {
-            state.restore(last);
+        let is_saved = |last: &&Arc<StampedReading>| {
+            !self.waiting.iter().any(
+                |(_, news)| matches!(news, Waiting::Reading(entry, _) if Arc::ptr_eq(&entry.reading, last)),
+            )
+        };
+        let last = self.meters.get(&self.roster.book_of(&meter.name)).and_then(|record| record.last.as_ref());
+        if let Some(last) = last.filter(|_| state.reading().is_none()).filter(is_saved) {
+            let renamed =
+                || Arc::new(StampedReading { meter: meter.name.clone(), ..StampedReading::clone(last) });
+            state.restore(if last.meter == meter.name { last.clone() } else { renamed() });
         }
-        (state.identity, state.config, state.slot) = (meter.name.clone(), meter, slot);
+        (state.identity, state.config, state.slot) = (self.roster.identity_of(&meter.name), meter, slot);
         state
     }
 }

@@ -11,6 +11,7 @@ async fn a_store_of_format_1_opens_whole() {
     std::fs::create_dir(&config.state_dir).unwrap();
     std::fs::write(config.state_dir.join("store.db"), FORMAT_1).unwrap();
     let gateway = Gateway::open(folder, config).await;
+    gateway.wait_for("count(*) = 0 FROM history").await;
     let (store, meter) = (&gateway.store, gateway.state("a").config.clone());
 
     assert_eq!((gateway.slots().as_str(), store.gateway_id()), ("new=3 锅炉房=2 a=1", "c3388e0a"));
@@ -20,7 +21,6 @@ async fn a_store_of_format_1_opens_whole() {
     assert_eq!(memory.last_asked, "2026-05-02T22:00:00Z".parse().ok());
     assert_eq!(serde_json::to_value(memory.learned).unwrap()["keeps_frame_count"], true);
 
-    let all_time = || Timestamp::MIN..Timestamp::MAX;
     let lines = |csv: String| csv.lines().map(str::to_owned).collect::<Vec<_>>().join("\n");
     let outbox: Vec<_> = store.outbox_after(None, 10).await.into_iter().map(|row| row.json).collect();
     assert_eq!(serde_json::to_string(gateway.state("锅炉房").reading().unwrap()).unwrap(), outbox[1]);

@@ -2,13 +2,14 @@ use meterbridge_protocol::reading::Alarm;
 
 use super::*;
 
-/// What becomes of each volume: `-` is held back, `!` has the alarm.
+/// What becomes of each volume: `-` is held back, `!` has the alarm of a fall and `^` that of a leap.
 async fn outcomes(gateway: &Gateway, volumes: &str) -> String {
     let mut outcomes = Vec::new();
     for volume in volumes.split(' ') {
         outcomes.push(match gateway.read(volume).await {
             Err(_) => "-".to_owned(),
             Ok(stamped) if stamped.reading.alarms == [Alarm::TOTAL_DECREASED] => format!("{volume}!"),
+            Ok(stamped) if stamped.reading.alarms == [Alarm::TOTAL_JUMPED] => format!("{volume}^"),
             Ok(_) => volume.to_owned(),
         });
     }
@@ -16,7 +17,7 @@ async fn outcomes(gateway: &Gateway, volumes: &str) -> String {
 }
 
 #[tokio::test]
-async fn a_fall_is_published_only_when_the_next_read_confirms_it() {
+async fn a_fall_or_a_leap_is_published_only_when_the_next_read_confirms_it() {
     for (volumes, expected) in [
         ("100 100 0 101", "100 100 - 101"),
         ("100 0 0 0.5", "100 - 0! 0.5"),
@@ -26,6 +27,11 @@ async fn a_fall_is_published_only_when_the_next_read_confirms_it() {
         ("100 0 null 0", "100 - null 0!"),
         ("100 50 0 100", "100 - - 100"),
         ("100 99.9 3 100", "100 - - 100"),
+        ("100 99 98 97 96 0 97", "100 - 98! 97 96 - 97"),
+        ("100 90100 101", "100 - 101"),
+        ("100 900 900 900.5", "100 - 900^ 900.5"),
+        ("100 90100 500 101", "100 - - 101"),
+        ("5000 0 0 5001", "5000 - 0! 5001"),
     ] {
         assert_eq!(outcomes(&Gateway::start("", &["a"]).await, volumes).await, expected);
     }
@@ -92,4 +98,22 @@ async fn a_new_id_is_a_replaced_meter_that_keeps_its_slot_and_its_count() {
     let second = gateway.record("a", Timestamp::now(), water("00000002", "1")).await.unwrap();
     assert_eq!((first.seq, &first.reading.alarms[..]), (2, &[Alarm::METER_REPLACED][..]));
     assert_eq!((second.reading.alarms.len(), gateway.slots()), (0, "b=0 a=1".to_owned()));
+}
+
+#[tokio::test]
+async fn continuous_goes_on_after_a_restart_and_is_in_the_history() {
+    let gateway = Gateway::start("", &["a"]).await;
+    gateway.read("100").await.unwrap();
+    gateway.record("a", Timestamp::now(), water("00000002", "7")).await.unwrap();
+    let gateway = gateway.restart().await;
+    let last = gateway.record("a", Timestamp::now(), water("00000002", "8")).await.unwrap();
+    assert!(serde_json::to_string(&last).unwrap().ends_with(r#""continuous":{"volume":101}}"#));
+    let (history, mut stored) = (History::open(&gateway.config).unwrap(), None);
+    history
+        .each(&last.meter, &all_time(), |past| {
+            stored = past.reading(&last.meter);
+            Ok::<_, DiskError>(())
+        })
+        .unwrap();
+    assert_eq!(stored.as_ref(), Some(&*last));
 }

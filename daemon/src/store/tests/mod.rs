@@ -3,21 +3,26 @@
 mod damage;
 mod fixture;
 mod guard;
+mod lives;
 mod outbox;
 mod readings;
+mod renames;
 mod slots;
 mod summaries;
+mod thinning;
 mod trouble;
+mod upgrade;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use meterbridge_protocol::reading::{Key, Measurement, Protocol, Unit, Value};
+use rusqlite::OpenFlags;
 use tempfile::TempDir;
 
 use super::*;
 use crate::accounts::Period;
-use crate::report::Selection;
+use crate::report::{Format, Selection};
 use crate::sheet::DecimalMark;
 use crate::site::{MeterState, Quality};
 
@@ -50,6 +55,14 @@ fn water(id: &str, volume: &str) -> Reading {
     let volume = volume.parse().map_or(Value::Null, Value::Number);
     reading.values.insert(Key::fixed("volume"), Measurement::new(volume, Some(Unit::fixed("m³"))));
     reading
+}
+
+fn new_year() -> Timestamp {
+    "2026-12-31T23:00:01Z".parse().unwrap()
+}
+
+fn all_time() -> std::ops::Range<Timestamp> {
+    Timestamp::MIN..Timestamp::MAX
 }
 
 async fn until(what: &str, mut condition: impl FnMut() -> bool) {
@@ -113,14 +126,9 @@ impl Gateway {
             .join(" ")
     }
 
-    fn record(
-        &self,
-        meter: &str,
-        time: Timestamp,
-        reading: Reading,
-    ) -> Receipt<Result<Arc<StampedReading>, HeldBack>> {
+    fn record(&self, meter: &str, time: Timestamp, reading: Reading) -> Recording {
         let meter = self.state(meter).config.clone();
-        self.store.record(&meter, time, meter.adjust(reading))
+        self.store.record(&meter, time, meter.adjust(reading), Duration::ZERO).1
     }
 
     /// Records a volume for meter `a`.
@@ -133,22 +141,46 @@ impl Gateway {
         receipts.collect::<Vec<_>>().pop().unwrap().await.unwrap();
     }
 
+    /// Records a reading of `meter` every `minutes`, from the start of 2027 on. Each is a few litres more.
+    async fn read_steadily(&self, meter: &str, minutes: u64, count: u32) {
+        for batch in (0..count).collect::<Vec<_>>().chunks(200) {
+            let receipts = batch.iter().map(|index| {
+                let litres = 7 * index + fastrand::Rng::with_seed((*index).into()).u32(0..7);
+                let time = new_year() + Duration::from_secs(60 * minutes) * *index;
+                self.record(meter, time, water(meter, &format!("{}.{:03}", litres / 1000, litres % 1000)))
+            });
+            receipts.collect::<Vec<_>>().pop().unwrap().await.unwrap();
+        }
+    }
+
+    /// Waits until a query of the file gives 1.
+    async fn wait_for(&self, condition: &str) {
+        let ask = || {
+            Connection::open_with_flags(self.file(), OpenFlags::SQLITE_OPEN_READ_ONLY)?.query_row(
+                &format!("SELECT {condition}"),
+                [],
+                |row| row.get(0),
+            )
+        };
+        until(condition, || ask().unwrap_or(false)).await;
+    }
+
     fn selection(&self, history: &History, per: Option<Period>) -> Selection {
         let (meters, zone) = (history.meters().unwrap(), self.config.timezone.clone());
         Selection { meters, times: Timestamp::MIN..Timestamp::MAX, per, zone }
     }
 
     fn history_seqs(&self) -> Vec<u64> {
-        let (history, mut json) = (History::open(&self.config.state_dir).unwrap(), Vec::new());
-        self.selection(&history, None).write_json(&history, &mut json).unwrap();
+        let (history, mut json) = (History::open(&self.config).unwrap(), Vec::new());
+        self.selection(&history, None).write(&history, &mut json, Format::Json).unwrap();
         let rows: Vec<serde_json::Value> = serde_json::from_slice(&json).unwrap();
         rows.iter().map(|row| row["seq"].as_u64().unwrap()).collect()
     }
 
     fn csv(&self, per: Option<Period>, times: std::ops::Range<Timestamp>) -> String {
-        let (history, mut csv) = (History::open(&self.config.state_dir).unwrap(), Vec::new());
+        let (history, mut csv) = (History::open(&self.config).unwrap(), Vec::new());
         let selection = Selection { times, ..self.selection(&history, per) };
-        selection.write_csv(&history, &mut csv, DecimalMark::Point).unwrap();
+        selection.write(&history, &mut csv, Format::Csv(DecimalMark::Point)).unwrap();
         String::from_utf8(csv).unwrap()
     }
 

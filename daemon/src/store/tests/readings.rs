@@ -72,22 +72,6 @@ async fn unchanged_memory_an_unchanged_roster_and_acknowledgements_write_nothing
 }
 
 #[tokio::test]
-async fn history_keeps_to_its_size_and_loses_the_oldest() {
-    let mut gateway = Gateway::start("", &["a"]).await;
-    let mut config = Config::clone(&gateway.config);
-    config.store.history.max_size = 100_000;
-    gateway.apply(config).await.unwrap();
-    for _ in 0..20 {
-        gateway.read_many(250).await;
-    }
-    let seqs = gateway.history_seqs();
-    assert!((900..1300).contains(&seqs.len()), "{}", seqs.len());
-    assert!(seqs.iter().copied().eq(seqs[0]..=5000));
-    gateway.store.close().await;
-    assert!(gateway.file().metadata().unwrap().len() < 150_000);
-}
-
-#[tokio::test]
 async fn a_clock_that_jumps_ahead_removes_nothing() {
     let gateway = Gateway::start(MQTT, &["a"]).await;
     for time in ["1970-01-01T00:00:10Z", "2026-01-01T00:00Z", "2099-01-01T00:00Z"] {
@@ -101,12 +85,27 @@ async fn a_clock_that_jumps_ahead_removes_nothing() {
 async fn rows_that_have_outlived_their_age_go_and_unsent_ones_are_counted() {
     let gateway = Gateway::start(MQTT, &["a"]).await;
     gateway.read_many(3).await;
-    let a_century_of_running = "UPDATE history SET uptime = 3155760000 WHERE seq = 3;
-                                UPDATE outbox SET uptime = 3155760000 WHERE id = 3";
+    let a_century_of_running = "UPDATE counters SET uptime = 3155760000";
     let gateway = gateway
         .restart_after(|file| Connection::open(file).unwrap().execute_batch(a_century_of_running).unwrap())
         .await;
     gateway.read("1").await.unwrap();
-    assert_eq!((gateway.store.health().dropped, gateway.store.health().outbox_depth), (2, 2));
-    assert_eq!((gateway.history_seqs(), gateway.drain().await), (vec![3, 4], vec![3, 4]));
+    assert_eq!((gateway.store.health().dropped, gateway.store.health().outbox_depth), (3, 1));
+    until("the old readings have gone", || gateway.history_seqs() == [4]).await;
+    assert_eq!(gateway.drain().await, [4]);
+}
+
+#[tokio::test]
+async fn readings_that_may_wait_share_one_commit_and_none_is_shown_before_it() {
+    let gateway = Gateway::start("", &["a", "b", "c"]).await;
+    let record = |name, wait| {
+        gateway.store.record(&gateway.state(name).config, Timestamp::now(), water(name, "1"), wait).1
+    };
+    let waiting = ["a", "b"].map(|name| record(name, Duration::from_secs(3600)));
+    tokio::time::sleep(Duration::from_millis(100)).await;
+    assert_eq!((gateway.state("a").quality(), gateway.history_seqs()), (Quality::NeverRead, vec![]));
+    record("c", Duration::ZERO).await.unwrap();
+    assert!(waiting.into_iter().all(|receipt| futures_util::FutureExt::now_or_never(receipt).is_some()));
+    gateway.wait_for("count(*) = 1 FROM journal").await;
+    assert_eq!(record("a", Duration::from_millis(50)).await.unwrap().seq, 2);
 }

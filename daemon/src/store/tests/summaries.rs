@@ -1,3 +1,5 @@
+use meterbridge_protocol::reading::Decimal;
+
 use super::*;
 
 /// Each of `readings` is a Berlin time, a volume and perhaps an id.
@@ -63,7 +65,7 @@ async fn days_and_hours_follow_daylight_saving() {
 }
 
 #[tokio::test]
-async fn the_days_of_a_gap_are_not_charged_to_the_day_after_it() {
+async fn the_day_after_a_gap_has_all_that_was_used_in_it_and_says_so() {
     let readings = [
         "2026-05-01T00:00 1",
         "2026-05-01T12:00 2",
@@ -71,12 +73,12 @@ async fn the_days_of_a_gap_are_not_charged_to_the_day_after_it() {
         "2026-05-05T23:50 10",
         "2026-05-06T23:50 12",
     ];
-    let expected = ["2026-05-01|ends_early|2|1", "2026-05-05|gap starts_early|10|", "2026-05-06||12|2"];
+    let expected = ["2026-05-01|ends_early|2|1", "2026-05-05|gap starts_early|10|8", "2026-05-06||12|2"];
     assert_eq!(summarise(Period::Day, &readings).await, expected);
 }
 
 #[tokio::test]
-async fn a_replaced_meter_gives_no_consumption_for_that_period() {
+async fn a_period_in_which_neither_the_old_meter_nor_the_new_was_seen_to_count_has_no_figure() {
     let readings =
         ["2026-05-01T00:00 1", "2026-05-01T23:50 2", "2026-05-02T23:50 700 B", "2026-05-03T23:50 703 B"];
     let expected = ["2026-05-01||2|1", "2026-05-02|meter_replaced|700|", "2026-05-03||703|3"];
@@ -92,7 +94,11 @@ async fn neither_a_plunge_nor_the_leap_back_is_consumption() {
         "2026-05-02T23:50 502",
         "2026-05-03T23:50 503",
     ];
-    let expected = ["2026-05-01|total_decreased|0|", "2026-05-02|total_decreased|502|", "2026-05-03||503|1"];
+    let expected = [
+        "2026-05-01|value_missing ends_early|500|",
+        "2026-05-02|gap value_missing starts_early|502|2",
+        "2026-05-03||503|1",
+    ];
     assert_eq!(summarise(Period::Day, &readings).await, expected);
 }
 
@@ -108,7 +114,7 @@ async fn a_little_backflow_leaves_the_net_consumption() {
 }
 
 #[tokio::test]
-async fn a_null_is_bridged_only_by_a_number_near_it() {
+async fn a_null_needs_a_note_unless_a_number_is_near_it() {
     let readings = [
         "2026-05-01T00:00 1",
         "2026-05-01T23:45 2",
@@ -120,8 +126,8 @@ async fn a_null_is_bridged_only_by_a_number_near_it() {
     ];
     let expected = [
         "2026-05-01||2|1",
-        "2026-05-02|value_missing|3|",
-        "2026-05-03|value_missing|7|",
+        "2026-05-02|value_missing ends_early|3|1",
+        "2026-05-03|value_missing starts_early|7|4",
         "2026-05-04|value_missing||",
     ];
     assert_eq!(summarise(Period::Day, &readings).await, expected);
@@ -142,4 +148,51 @@ async fn a_changed_scale_or_unit_is_no_consumption() {
         "2026-05-04||||5000|1000",
     ];
     assert_eq!(rows(&gateway, Period::Day, Timestamp::MIN..Timestamp::MAX), expected);
+}
+
+#[tokio::test]
+async fn hours_days_and_months_add_up_whether_they_are_folded_or_not_and_in_another_zone() {
+    let mut gateway = Gateway::start("", &["a"]).await;
+    gateway.read_steadily("a", 47, 2100).await;
+    gateway.wait_for("count(*) > 3 FROM blocks").await;
+    let sums = |gateway: &Gateway| {
+        [Period::Hour, Period::Day, Period::Month].map(|per| {
+            let rows = rows(gateway, per, time(gateway, "2027-02-01")..time(gateway, "2027-03-01"));
+            (
+                rows.iter()
+                    .filter_map(|row| row.rsplit('|').next()?.parse::<Decimal>().ok())
+                    .sum::<Decimal>(),
+                rows.len(),
+            )
+        })
+    };
+    let [hours, days, months] = sums(&gateway);
+    assert!(
+        hours.0 == days.0 && days.0 == months.0 && (days.1, months.1) == (28, 1),
+        "{hours:?} {days:?} {months:?}"
+    );
+
+    let mut config = Config::clone(&gateway.config);
+    config.timezone = jiff::tz::TimeZone::get("Asia/Shanghai").unwrap();
+    gateway.apply(config).await.unwrap();
+    let february =
+        gateway.csv(Some(Period::Month), time(&gateway, "2027-02-01")..time(&gateway, "2027-03-01"));
+    assert!(
+        february.contains("2027-02,2027-02-01 00:07") && february.contains(",2027-03-01 00:13"),
+        "{february}"
+    );
+    let [hours, days, months] = sums(&gateway);
+    assert!(hours.0 == days.0 && days.0 == months.0, "{hours:?} {days:?} {months:?}");
+}
+
+#[tokio::test]
+async fn a_step_of_the_clock_moves_readings_that_are_already_folded() {
+    let gateway = Gateway::start("", &["a"]).await;
+    gateway.read_steadily("a", 5, 6000).await;
+    let (before, by) = (gateway.csv(Some(Period::Day), all_time()), SignedDuration::from_hours(24 * 365));
+    gateway.store.follow_clock(by);
+    let gateway = gateway.restart().await;
+    assert_eq!(gateway.csv(Some(Period::Day), all_time()), before.replace("2027-", "2028-"));
+    assert!(gateway.history_seqs().into_iter().eq(1..=6000));
+    assert_eq!(gateway.state("a").reading().unwrap().time, new_year() + by + Duration::from_secs(300 * 5999));
 }

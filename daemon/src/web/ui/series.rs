@@ -8,8 +8,7 @@ use jiff::Timestamp;
 use meterbridge_protocol::reading::{Decimal, Key, Value};
 use serde::{Deserialize, Serialize};
 
-use crate::store::Past;
-use crate::web::api::with_history;
+use crate::web::history::with_history;
 use crate::web::{Refusal, State};
 
 const MAX_POINTS: i64 = 400;
@@ -67,10 +66,9 @@ pub(super) async fn series(
         let unit = meter.reading().and_then(|stamped| stamped.reading.values.get(&key)?.unit.as_ref());
         let mut series = Series { times: from..to, points: Vec::new() };
         with_history(&config, |history| {
-            history.each(meter.name(), &(from..to), |Past { reading: past, .. }| {
+            history.each(meter.name(), &(from..to), |past| {
                 // A number from before a change of unit does not belong on this axis.
-                let measurement = past.reading.values.get(&key).filter(|past| past.unit.as_ref() == unit);
-                series.push(past.time, measurement.and_then(|past| past.value.as_number()));
+                series.push(past.time, past.number(&key, unit));
                 Ok(())
             })
         })?;

@@ -1,0 +1,125 @@
+//! Each event by itself.
+
+use super::*;
+
+/// Each of `readings` is a day of 2027 with perhaps a time, a volume, and perhaps an id.
+fn desk(readings: &str) -> Desk {
+    let mut desk = Desk::new();
+    for reading in readings.split(',') {
+        let words: Vec<_> = reading.split_whitespace().collect();
+        let time = desk.zone.to_timestamp(format!("2027-{}", words[0]).parse().unwrap()).unwrap();
+        desk.read(time, words.get(2).unwrap_or(&"A"), words[1].parse().ok());
+    }
+    desk
+}
+
+/// Each month's consumption and notes.
+fn months(readings: &str) -> String {
+    let statements = desk(readings).statements(Period::Month);
+    let month = |statement: &Statement| {
+        let Figures { consumption, notes, .. } = &statement.totals[0];
+        let figure = consumption.map_or("-".to_owned(), |figure| figure.normalize().to_string());
+        notes.iter().fold(figure, |text, note| format!("{text} {}", note.as_str()))
+    };
+    statements.iter().map(month).collect::<Vec<_>>().join(", ")
+}
+
+#[test]
+fn a_confirmed_spike_that_comes_back_is_not_billed() {
+    let readings = "01-01 100, 01-31T23:45 110, 02-01 90110, 02-01T00:00:01 90110, 02-01T00:15 110, 02-01T00:30 110, 03-01 120";
+    assert_eq!(months(readings), "10, 10");
+}
+
+#[test]
+fn a_spike_too_small_to_hold_back_is_taken_back_when_the_total_counts_on_below_it() {
+    let readings =
+        "01-01 100, 01-31T23:45 110, 02-01 118, 02-01T00:15 110, 02-01T00:30 110, 02-02 111, 03-01 120";
+    assert_eq!(months(readings), "10, 10 total_decreased");
+}
+
+#[test]
+fn a_dip_to_about_the_level_before_a_true_rise_does_not_undo_that_rise() {
+    let readings = "01-01 1089, 01-31T23:00 1099, 02-01 1090, 02-01T00:15 1090, 02-01T09:00 1100, 03-01 1109";
+    assert_eq!(months(readings), "10, 10");
+}
+
+#[test]
+fn a_monthly_meter_closes_on_the_repeat_of_a_null_or_a_false_reading() {
+    assert_eq!(months("01-01 100, 02-01 null, 02-01T00:15 110, 03-01 120"), "10, 10");
+    assert_eq!(months("01-01 100, 02-01 0, 02-01T00:15 0, 02-01T00:30 110, 03-01 120"), "10, 10");
+}
+
+#[test]
+fn a_total_that_starts_again_near_zero_books_both_parts() {
+    let readings = "01-01 5000, 01-10 5004, 01-11 0, 01-11T00:15 0, 01-20 2, 02-01 6, 03-01 16";
+    assert_eq!(months(readings), "10 meter_replaced, 10");
+}
+
+#[test]
+fn a_zero_near_the_end_of_the_counter_is_a_roll_over_only_if_it_counts_on() {
+    assert_eq!(months("01-01 99990, 01-20 99998, 01-21 0, 01-22 0, 02-01 3"), "13 rolled_over");
+    assert_eq!(months("01-01 99990, 01-20 99998, 01-21 0, 01-22 0, 02-01 99999"), "9");
+}
+
+#[test]
+fn a_plunge_that_nothing_explains_gives_no_figure() {
+    let readings = "01-01 5000, 01-10 5004, 01-11 3000, 01-11T00:15 3000, 02-01 3006, 03-01 3016";
+    assert_eq!(months(readings), "- total_decreased, 10");
+}
+
+#[test]
+fn an_id_that_is_misread_once_loses_nothing() {
+    assert_eq!(months("01-01 100, 01-10 103, 01-20 7 B, 02-01 110"), "10");
+}
+
+#[test]
+fn readings_from_a_clock_far_ahead_come_back_to_their_month() {
+    let mut desk = desk("01-01 100, 01-10 103");
+    desk.restart();
+    desk.read("2099-05-05T00:00Z".parse().unwrap(), "A", Some(105.into()));
+    desk.restart();
+    desk.read("2027-01-20T00:00Z".parse().unwrap(), "A", Some(107.into()));
+    desk.read("2027-01-31T23:00Z".parse().unwrap(), "A", Some(110.into()));
+    let [january] = &desk.statements(Period::Month)[..] else { panic!("one month") };
+    assert_eq!(
+        (january.totals[0].consumption, &january.notes),
+        (Some(10.into()), &[Note::ClockUnsure].into())
+    );
+}
+
+#[test]
+fn a_clock_that_has_served_for_months_moves_no_reading_and_is_in_doubt_until_its_step_is_taken_back() {
+    let mut desk = desk("01-01 100, 02-01 110, 03-01 120");
+    let notes = |desk: &mut Desk| {
+        desk.statements(Period::Month).iter().map(|month| month.notes.len()).collect::<Vec<_>>()
+    };
+    desk.set_clock(SignedDuration::from_hours(12 * 24));
+    assert_eq!(notes(&mut desk), [1, 1]);
+    desk.set_clock(SignedDuration::from_hours(-12 * 24));
+    assert_eq!(notes(&mut desk), [0, 0]);
+}
+
+#[test]
+fn continuous_goes_on_through_a_false_zero_a_roll_over_and_a_replacement() {
+    let (mut desk, mut time) = (Desk::new(), "2027-01-01T00:00Z".parse::<Timestamp>().unwrap());
+    let counts =
+        [("A", 99_990), ("A", 0), ("A", 99_995), ("A", 2), ("B", 500), ("B", 501)].map(|(id, volume)| {
+            time += SignedDuration::from_hours(24);
+            let sample = sample(time, id, Some(volume.into()));
+            desk.take(sample.clone());
+            desk.accounts.continuous(&sample).get("volume").map(ToString::to_string).unwrap_or_default()
+        });
+    assert_eq!(counts, ["", "99990", "", "100002", "100002", "100003"]);
+}
+
+#[test]
+fn a_leak_needs_a_rise_in_every_hour_and_ends_with_a_quiet_one() {
+    let (mut desk, start) = (Desk::new(), "2027-01-01T00:00:02Z".parse::<Timestamp>().unwrap());
+    let mut litres = 0;
+    let leaking = (0..80).filter(|hour| {
+        litres += i64::from(![20, 60].contains(hour));
+        desk.read(start + SignedDuration::from_hours(*hour), "A", Some(Decimal::new(litres, 3)));
+        desk.accounts.leaks(Duration::from_secs(24 * 3600))
+    });
+    assert_eq!(leaking.collect::<Vec<_>>(), (44..60).collect::<Vec<_>>());
+}
