@@ -8,6 +8,7 @@
     reason = "a test fails by panicking"
 )]
 
+mod bills;
 mod commissioning;
 mod configuration;
 mod decode;

@@ -1,5 +1,6 @@
 //! The state folder under the real daemon: restarts, failing disks, the guard, and `export`.
 
+mod backup;
 mod disk;
 mod export;
 mod keeping;
