@@ -1,12 +1,13 @@
 //! The keys of buses, meters and profiles.
 
 use std::num::{NonZeroU8, NonZeroU32};
+use std::path::PathBuf;
 
 use ipnet::IpNet;
 use meterbridge_protocol::cjt188::{ByteOrder, Edition, Identifier, MeterType, UnitPosition};
 use meterbridge_protocol::hex;
 use meterbridge_protocol::line::{Baud, Parity, StopBits, WakeUp, WakeUpLength};
-use meterbridge_protocol::mbus::{CustomRequest, SecondaryAddress};
+use meterbridge_protocol::mbus::{AesKey, CustomRequest, SecondaryAddress};
 use meterbridge_protocol::reading::{Decimal, Protocol, Unit};
 
 use super::node::{List, Named, Scalar, Section, keys};
@@ -78,6 +79,10 @@ keys! {
         address: Scalar<String>,
         /// M-Bus: the meter's 8 digits, or the 16 characters of its secondary address.
         id: Scalar<SecondaryAddress>,
+        /// M-Bus: the key that decrypts its replies, as 32 hex digits. With one, a plain reply is an error.
+        aes_key: Scalar<AesKey>,
+        /// M-Bus: a file that holds that key.
+        aes_key_file: Scalar<PathBuf>,
         /// The meter's block of Modbus registers. Default: the lowest never used.
         slot: Scalar<Whole<u32, 0, { Slot::LAST.0 as u64 }>>,
         /// A built-in profile, one under profiles, auto for the one that fits the first reading, or none.
@@ -147,7 +152,7 @@ keys! {
         offset: Scalar<Decimal>,
         /// A name for people.
         label: Scalar<Label>,
-        /// Whether to leave the value out. Default: false.
+        /// Whether to leave the value out. A password or key that the meter sends is null unless this is false.
         hide: Scalar<bool>,
     }
 }
@@ -186,7 +191,7 @@ keys! {
     }
 }
 
-parsed!(BusName, MeterName, Port, Registration, Protocol, SecondaryAddress, MeterType, Identifier);
+parsed!(AesKey, BusName, MeterName, Port, Registration, Protocol, SecondaryAddress, MeterType, Identifier);
 
 choice!(Parity: "even" | "e" => Self::Even, "odd" | "o" => Self::Odd, "none" | "n" => Self::None);
 choice!(StopBits: "1" => Self::One, "2" => Self::Two);

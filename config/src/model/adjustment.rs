@@ -19,6 +19,8 @@ pub(crate) struct Adjustment {
     pub(crate) offset: Option<Decimal>,
     pub(crate) label: Option<String>,
     pub(crate) hide: bool,
+    /// `hide: false` is written out, which a secret needs.
+    pub(crate) reveal: bool,
 }
 
 impl Adjustment {
@@ -31,7 +33,8 @@ impl Adjustment {
             scale: self.scale.or(base.scale),
             offset: self.offset.or(base.offset),
             label: self.label.or(base.label),
-            hide: self.hide || base.hide,
+            hide: self.hide || base.hide && !self.reveal,
+            reveal: self.reveal || base.reveal,
         }
     }
 

@@ -25,6 +25,7 @@ impl Rules {
 
     /// The reading with the keys that `values` speaks of.
     pub(super) fn before_values(&self, mut reading: Reading, has_valve: bool) -> Reading {
+        reading.withhold_secrets(|key| self.values.0.get(key).is_some_and(|adjustment| adjustment.reveal));
         // Whoever adjusts a value under its decoded key has taken it over, perhaps with a scale of their own.
         let decoded = self.names.apply(&mut reading, |key| !self.values.0.contains_key(key));
         self.alarms.iter().for_each(|rule| rule.apply(&mut reading, &decoded));

@@ -106,6 +106,7 @@ impl Checker {
             })
         });
         let mut settings = model.mbus.clone();
+        settings.aes_key = self.aes_key(at, keys);
         settings.addressing = match (address, self.get(&keys.id)) {
             (Some(address), Some(id)) => Addressing::Checked(address, id),
             (Some(address), None) => Addressing::Primary(address),
@@ -116,6 +117,9 @@ impl Checker {
 
     fn cjt188_readout(&mut self, at: Position, keys: &MeterKeys, model: &Model) -> Option<Readout> {
         self.reject(&keys.id, "is for M-Bus meters: a CJ/T 188 meter has an `address`");
+        let reason = "is for M-Bus meters: encrypted CJ/T 188 replies cannot be read";
+        self.reject(&keys.aes_key, reason);
+        self.reject(&keys.aes_key_file, reason);
         if keys.address.is_none() && keys.id.is_none() {
             self.missing(at, "a CJ/T 188 meter needs an `address` of 14 hex digits");
         }

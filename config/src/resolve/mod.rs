@@ -4,6 +4,7 @@ mod bus;
 mod checker;
 mod conflicts;
 mod fields;
+mod key;
 mod layouts;
 mod meter;
 mod modbus;

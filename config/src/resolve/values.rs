@@ -91,6 +91,7 @@ impl Checker {
             offset: self.get(&keys.offset).or(base.offset),
             label: self.get(&keys.label).or(base.label),
             hide: self.get(&keys.hide).unwrap_or(base.hide),
+            reveal: self.get(&keys.hide).map_or(base.reveal, |hide| !hide),
         }
     }
 

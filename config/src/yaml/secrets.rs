@@ -1,4 +1,4 @@
-//! Keeps passwords out of errors.
+//! Keeps passwords and AES keys out of errors.
 //!
 //! A file with an error may not parse, so this goes by the look of the text and errs towards hiding.
 
@@ -28,7 +28,8 @@ impl<'a> Line<'a> {
     }
 
     fn alone(line: &'a str) -> Self {
-        let start = [after_password_key(line), url_credentials(line)].into_iter().flatten().min();
+        let start =
+            [after_password_key(line), url_credentials(line), key_digits(line)].into_iter().flatten().min();
         let visible = start.and_then(|start| line.get(..start));
         Self { visible: visible.unwrap_or(line), is_cut: start.is_some() }
     }
@@ -66,9 +67,19 @@ fn password_key(line: &str) -> Option<usize> {
         start += piece.len();
         let last = word.rsplit('_').next().unwrap_or(word).to_lowercase();
         let is_key = SHORT_NAMES.contains(&last.as_str())
-            || suggest::closest(word, ["password"]).is_some()
+            || suggest::closest(word, ["password", "aes_key"]).is_some() && !word.ends_with("_file")
             || last.ends_with("password");
         is_key.then_some(end)
+    })
+}
+
+/// Where a word starts that is about as many hex digits as an AES key.
+fn key_digits(line: &str) -> Option<usize> {
+    let mut start = 0;
+    line.split_inclusive(|c: char| !c.is_ascii_hexdigit()).find_map(|piece| {
+        let digits = piece.bytes().take_while(u8::is_ascii_hexdigit).count();
+        start += piece.len();
+        (28..=36).contains(&digits).then_some(start - piece.len())
     })
 }
 

@@ -81,3 +81,28 @@ fn a_password_is_taken_as_typed() {
         assert_eq!(http.password.unwrap().reveal().unwrap(), password);
     }
 }
+
+#[test]
+fn no_error_or_warning_shows_an_aes_key() {
+    const KEY: &str = "A0A1A2A3A4A5A6A7A8A9AAABACADAEAF";
+    for keys in [
+        "address: 1, aes_key: KEY0",
+        "address: 1, aes_key: A0 A1 A2 A3",
+        "address: 999, aes_key: KEY",
+        "aes_key: KEY, address: 999",
+        "address: 1, aeskey: A0 A1 A2 A3",
+        "address: 1, key: KEY",
+        "address: 1, aes_key KEY",
+        "address: 1, aes_key: [KEY]",
+        "address: 1, aes_key: \"KEY",
+        "address: 1, aes_key: KEY, aes_key: KEY",
+        "address: 1, aes_key: KEY, aes_key_file: key",
+        "address: 1, aes_key_file: KEY",
+        "id: KEY",
+    ] {
+        let outcome =
+            parse(&crate::with_meters(&[&format!("name: m, protocol: mbus, {}", keys.replace("KEY", KEY))]));
+        assert!(!outcome.as_ref().is_ok_and(|config| config.warnings.is_empty()), "{keys}");
+        assert!(!format!("{outcome:?}").replace(' ', "").contains("A1A2"), "{keys}: {outcome:?}");
+    }
+}

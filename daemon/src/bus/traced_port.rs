@@ -6,6 +6,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use meterbridge_protocol::line::{Baud, Parity, StopBits};
 use meterbridge_protocol::master::{PortLost, Traffic, TrafficKind, Wire};
+use meterbridge_protocol::mbus;
 use tokio::time::{Instant, timeout};
 
 use crate::port::Connection;
@@ -69,10 +70,11 @@ impl Wire for TracedPort {
             _ => {}
         }
         let now = Timestamp::now();
+        let bytes = traffic.bytes.get(..TraceLine::MOST_BYTES).unwrap_or(traffic.bytes);
         let line = TraceLine {
             time: now.checked_sub(self.now().saturating_sub(traffic.start)).unwrap_or(now),
             kind: traffic.kind,
-            bytes: traffic.bytes.get(..TraceLine::MOST_BYTES).unwrap_or(traffic.bytes).into(),
+            bytes: mbus::without_secrets(bytes).map_or_else(|| bytes.into(), Into::into),
         };
         tracing::trace!(bus = %self.state.name, "{line}");
         if let Some(tap) = &self.tap {

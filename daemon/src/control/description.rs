@@ -34,6 +34,9 @@ pub(crate) struct Description {
     /// A built-in profile, such as huizhong-scl61, or auto for the one that fits
     #[arg(long, requires = "port")]
     pub(crate) profile: Option<String>,
+    /// M-Bus: the key that decrypts its replies, as 32 hex digits
+    #[arg(long, value_name = "KEY", requires = "port")]
+    pub(crate) aes_key: Option<String>,
     /// CJ/T 188: water, heat, gas, ... or a code such as 0x20 [default: found by trying]
     #[arg(long = "type", value_name = "TYPE", requires = "port")]
     #[serde(rename = "type")]

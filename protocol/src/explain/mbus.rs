@@ -3,7 +3,9 @@
 use crate::cursor::Cursor;
 use crate::hex::Hex;
 use crate::mbus::record::{Order, Records};
-use crate::mbus::{Control, Frame, LongFrame, PrimaryAddress, SecondaryAddress, Telegram, medium};
+use crate::mbus::{
+    Control, Frame, LongFrame, PrimaryAddress, SecondaryAddress, Telegram, TelegramError, medium,
+};
 use crate::reading::{Record, Value};
 
 const FROM_MASTER: u8 = 0x40;
@@ -109,6 +111,11 @@ fn selection(address: SecondaryAddress) -> String {
 fn reply(frame: &LongFrame) -> String {
     let telegram = match Telegram::parse(frame) {
         Ok(telegram) => telegram,
+        // Whoever reads this line may well have the key.
+        Err(TelegramError::Encrypted { mode, address }) => {
+            let meter = address.map(|address| format!("meter {}, ", address.id)).unwrap_or_default();
+            return format!("{meter}encrypted in security mode {mode}");
+        }
         Err(error) => return error.to_string(),
     };
     let (header, count) = (telegram.header, telegram.records().len());

@@ -13,6 +13,7 @@ use self::find::{Content, Piece};
 use self::readout::Readout;
 use crate::cjt188::{Address, Settings};
 use crate::hex::Hex;
+use crate::mbus::AesKey;
 use crate::reading::{Key, Reading, Register, Unit, Value};
 
 /// One line that says what `bytes` are, for the byte trace.
@@ -58,10 +59,15 @@ impl Explanation {
 
     /// As [`of`](Self::of), with CJ/T 188 replies read in the dialect and layouts of `settings`.
     pub fn with_settings(bytes: &[u8], settings: &Settings) -> Vec<Self> {
+        Self::with_key(bytes, settings, None)
+    }
+
+    /// As [`with_settings`](Self::with_settings), with M-Bus replies decrypted if there is a `key`.
+    pub fn with_key(bytes: &[u8], settings: &Settings, key: Option<&AesKey>) -> Vec<Self> {
         let mut explanations = Vec::new();
         let mut current = Readout::default();
         for piece in find::pieces(bytes) {
-            let mut next = Readout::of(&piece, settings);
+            let mut next = Readout::of(&piece, settings, key);
             if current.leads_to(&next) {
                 current.append(next);
             } else {
@@ -110,7 +116,7 @@ pub struct ExplainedRecord {
     /// Its function, storage number, tariff and subunit.
     #[serde(flatten)]
     pub register: Register,
-    /// All of it as sent.
+    /// All of it as sent, but decrypted.
     #[serde(serialize_with = "as_hex")]
     pub bytes: Vec<u8>,
 }

@@ -5,8 +5,8 @@ use super::{Direction, ExplainedFrame, ExplainedRecord, Explanation};
 use crate::cjt188::dialect::Settled;
 use crate::cjt188::{self, Reply, Settings, readout};
 use crate::hex::Hex;
-use crate::mbus::{self, LongFrame, Telegram};
-use crate::reading::{Key, Protocol, Reading, Record};
+use crate::mbus::{self, Access, AesKey, LongFrame, Telegram};
+use crate::reading::{Key, Protocol, Reading, Record, Value};
 
 /// What a frame adds to a read-out's values.
 enum Data {
@@ -29,16 +29,19 @@ pub(super) struct Readout<'a> {
 
 impl<'a> Readout<'a> {
     /// One piece on its own.
-    pub(super) fn of(piece: &Piece<'a>, settings: &Settings) -> Self {
+    pub(super) fn of(piece: &Piece<'a>, settings: &Settings, key: Option<&AesKey>) -> Self {
         let (protocol, is_request, offset, data) = match &piece.content {
             Content::Broken(fault) => return Self { fault: Some(fault.clone()), ..Self::default() },
             Content::Noise => {
                 let note = format!("skipped noise at byte {}: {}", piece.offset, Hex(piece.bytes));
                 return Self { notes: vec![note], ..Self::default() };
             }
-            Content::MBus(frame) => {
-                (Protocol::MBus, super::mbus::is_request(frame), LongFrame::DATA_OFFSET, mbus_data(frame))
-            }
+            Content::MBus(frame) => (
+                Protocol::MBus,
+                super::mbus::is_request(frame),
+                LongFrame::DATA_OFFSET,
+                mbus_data(frame, key),
+            ),
             Content::Cjt188(frame) => (
                 Protocol::Cjt188,
                 !frame.control.is_reply(),
@@ -128,7 +131,8 @@ impl<'a> Readout<'a> {
             None => self.notes.extend(super::cjt188::departures(verdict.dialect)),
         }
         let records = replies.iter().zip(&self.data).flat_map(|(reply, (_, bytes))| {
-            readout::records(reply, verdict).map(|(record, _)| explained(record.key.clone(), &record, bytes))
+            readout::records(reply, verdict)
+                .map(|(record, _)| explained(record.key.clone(), &record, part(bytes, &record)))
         });
         (reading, records.collect())
     }
@@ -136,34 +140,41 @@ impl<'a> Readout<'a> {
     fn mbus_values(&mut self) -> (Reading, Vec<ExplainedRecord>) {
         let (mut telegrams, mut records) = (Vec::new(), Vec::new());
         for (data, bytes) in &self.data {
-            let list = match data {
+            match data {
                 Data::Telegram(telegram) => {
                     telegrams.push(telegram.clone());
                     self.notes.extend(telegram.damage().map(|damage| damage.to_string()));
-                    telegram.records()
+                    records
+                        .extend(telegram.records().iter().map(|record| (record, telegram.bytes_of(record))));
                 }
-                Data::Written(list) => list,
-                Data::Reply(_) => continue,
-            };
-            records.extend(list.iter().map(|record| (record, *bytes)));
+                Data::Written(list) => {
+                    records.extend(list.iter().map(|record| (record, part(bytes, record))))
+                }
+                Data::Reply(_) => {}
+            }
         }
         let mut reading = mbus::reading(&telegrams);
         if telegrams.is_empty() {
             mbus::telegram::add_records(&mut reading, records.iter().map(|(record, _)| *record));
         }
+        reading.withhold_secrets(|_| false);
         let keyed = reading.values.keys().zip(records);
         let records = keyed.map(|(key, (record, bytes))| explained(key.clone(), record, bytes)).collect();
         (reading, records)
     }
 }
 
-fn mbus_data(frame: &mbus::Frame) -> Option<Result<Data, String>> {
+fn mbus_data(frame: &mbus::Frame, key: Option<&AesKey>) -> Option<Result<Data, String>> {
     let mbus::Frame::Long(long) = frame else { return None };
     if super::mbus::is_request(frame) {
         let records = super::mbus::written(long);
         return (!records.is_empty()).then_some(Ok(Data::Written(records)));
     }
-    Some(Telegram::parse(long).map(Data::Telegram).map_err(|error| error.to_string()))
+    Some(
+        Telegram::open(long, Access { key, asked: None })
+            .map(Data::Telegram)
+            .map_err(|error| error.to_string()),
+    )
 }
 
 fn cjt188_data(frame: &cjt188::Frame, settings: &Settings) -> Option<Result<Data, String>> {
@@ -172,12 +183,16 @@ fn cjt188_data(frame: &cjt188::Frame, settings: &Settings) -> Option<Result<Data
     frame.control.is_reply().then(parse)
 }
 
-fn explained(key: Key, record: &Record, data: &[u8]) -> ExplainedRecord {
+fn part<'a>(data: &'a [u8], record: &Record) -> &'a [u8] {
+    data.get(record.span.clone()).unwrap_or_default()
+}
+
+fn explained(key: Key, record: &Record, bytes: &[u8]) -> ExplainedRecord {
     ExplainedRecord {
+        value: if key.is_secret() { Value::Null } else { record.measurement.value.clone() },
         key,
-        value: record.measurement.value.clone(),
         unit: record.measurement.unit.clone(),
         register: record.register,
-        bytes: data.get(record.span.clone()).unwrap_or_default().to_vec(),
+        bytes: bytes.to_vec(),
     }
 }

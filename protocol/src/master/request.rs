@@ -2,6 +2,7 @@
 
 use super::deframer::AnyFrame;
 use crate::cjt188::{self, ByteOrder, Identifier, MeterType};
+use crate::mbus::security::Authentication;
 use crate::mbus::{self, Addressing, LongFrame, MeterId, PrimaryAddress, SecondaryAddress};
 
 /// The M-Bus C fields, and the CI fields of a master.
@@ -187,9 +188,13 @@ fn has_id(addressing: Addressing, frame: &LongFrame) -> bool {
 
 /// Who sent a telegram, by its header alone, so that one which cannot be decoded is matched too.
 pub(crate) fn sender(frame: &LongFrame) -> Option<SecondaryAddress> {
-    let header = frame.data.first_chunk().copied();
-    let number = frame.data.first_chunk().copied();
-    match frame.ci {
+    let (ci, data) = match frame.ci {
+        Authentication::CI => Authentication::parse(&frame.data)?.message.split_first()?,
+        _ => (&frame.ci, frame.data.as_slice()),
+    };
+    let header = data.first_chunk().copied();
+    let number = data.first_chunk().copied();
+    match ci {
         0x72 | 0x6F => header.map(SecondaryAddress::from_wire),
         0x76 => header.map(|[d, c, b, a, high, low, version, medium]| {
             SecondaryAddress::from_wire([a, b, c, d, low, high, version, medium])

@@ -51,6 +51,18 @@ impl Header {
         })
     }
 
+    /// With the identity of the radio's link layer, if there is one.
+    pub(super) fn sent_by(self, sender: Option<SecondaryAddress>) -> Self {
+        let Some(SecondaryAddress { id, manufacturer, version, medium }) = sender else { return self };
+        Self {
+            id: Some(id),
+            manufacturer: Some(manufacturer),
+            version: Some(version),
+            medium: Some(medium),
+            ..self
+        }
+    }
+
     /// The fixed structure has only a number, and gives wildcards for the rest.
     pub(super) fn address(&self) -> Option<SecondaryAddress> {
         let id = self.id?;

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU8;
 
-use super::{PrimaryAddress, SecondaryAddress};
+use super::{AesKey, PrimaryAddress, SecondaryAddress};
 
 /// How the master reaches a meter.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,6 +38,8 @@ pub struct Settings {
     pub request: Option<CustomRequest>,
     /// The most telegrams in one read-out.
     pub max_telegrams: NonZeroU8,
+    /// What decrypts its replies. With a key, a plain reply is refused.
+    pub aes_key: Option<AesKey>,
 }
 
 impl Settings {
@@ -51,6 +53,7 @@ impl Settings {
             application_reset: None,
             request: None,
             max_telegrams: Self::DEFAULT_MAX_TELEGRAMS,
+            aes_key: None,
         }
     }
 }

@@ -5,10 +5,9 @@ use std::collections::HashMap;
 use indexmap::map::Entry;
 
 use super::header::Header;
-use super::maker::Maker;
-use super::record::{Order, RecordFault, Records, fnv1a};
-use super::{ApplicationError, LongFrame, SecondaryAddress, encryption, fixed, medium};
-use crate::cursor::Cursor;
+use super::layers::{Access, Opened};
+use super::record::{RecordFault, Records, fnv1a};
+use super::{AesKey, ApplicationError, LongFrame, SecondaryAddress, SecurityError, medium};
 use crate::reading::{Key, Protocol, Reading, Record};
 
 /// Why a long frame gives no values.
@@ -18,10 +17,11 @@ pub enum TelegramError {
     /// The meter says why it cannot answer.
     #[error("the meter reports an application error: {0}")]
     Application(ApplicationError),
-    /// The records are encrypted.
-    #[error(
-        "the reply is encrypted (security mode {mode}); have the meter's wired interface set to plain text"
-    )]
+    /// The records are encrypted, and there is no key.
+    #[error("the reply is encrypted (security mode {mode}) and no key is set; {}", match mode {
+        5 | 7 => "ask the meter's supplier for it, and give it as `aes_key` or --aes-key",
+        _ => "only modes 5 and 7 can be read, so have the meter set to one of them or to plain text",
+    })]
     Encrypted {
         /// The security mode of EN 13757-7.
         mode: u8,
@@ -34,7 +34,7 @@ pub enum TelegramError {
     )]
     MakersFormat(u8),
     /// The CI announces something other than meter data.
-    #[error("CI {0:02X} does not announce meter data; expected 72, 73, 76, 77, 78 or 7A")]
+    #[error("CI {0:02X} does not announce meter data; expected 72, 73, 76, 77, 78, 7A or 90")]
     UnknownCi(u8),
     /// The data do not have the length that the CI calls for.
     #[error("the reply is malformed: CI {ci:02X} calls for {expected} bytes after it, found {found}")]
@@ -49,6 +49,12 @@ pub enum TelegramError {
     /// Not even the first record can be read.
     #[error("the reply is malformed: {0}")]
     Malformed(Damage),
+    /// There is a key, but it gives no values.
+    #[error(transparent)]
+    Security(#[from] SecurityError),
+    /// The layer that CI 90 announces does not fit into the frame.
+    #[error("the reply is malformed: its authentication layer (CI 90) is cut short")]
+    Authentication,
 }
 
 /// A record whose end cannot be found.
@@ -66,45 +72,31 @@ pub struct Damage {
 pub struct Telegram {
     pub(crate) header: Header,
     records: Records,
-    /// All that follows the header.
-    payload: Vec<u8>,
+    /// What the records' spans point into, in plain text.
+    data: Vec<u8>,
+    /// Where in that the header ends, and where a radio telegram begins.
+    start: usize,
+    radio_start: Option<usize>,
 }
 
 impl Telegram {
     /// Reads the header and every record. A bad value is null; a record that cannot be stepped over
-    /// ends the list, and the ones before it are kept.
+    /// ends the list, and the ones before it are kept. The records of a radio telegram in a
+    /// receiver's container follow the receiver's own, and the header is then the radio meter's.
     pub fn parse(frame: &LongFrame) -> Result<Self, TelegramError> {
-        let LongFrame { ci, ref data, .. } = *frame;
-        let wrong_length = |expected| TelegramError::Length { ci, expected, found: data.len() };
-        let error_at = |at| TelegramError::Application(ApplicationError(data.get(at).copied().unwrap_or(0)));
-        let order = if matches!(ci, 0x76 | 0x77) { Order::HighFirst } else { Order::LowFirst };
-        let mut cursor = Cursor::new(data);
-        let header = match ci {
-            0x72 | 0x76 => Header::long(&mut cursor, order).ok_or(wrong_length(12))?,
-            0x7A => Header::short(&mut cursor, order).ok_or(wrong_length(4))?,
-            0x78 => Header::default(),
-            0x73 | 0x77 => {
-                let (header, records) = fixed::parse(data, order).ok_or(wrong_length(fixed::LENGTH))?;
-                // The access number is the fifth byte.
-                return Ok(Self { header, records, payload: data.iter().skip(6).copied().collect() });
-            }
-            // The error's code follows no header, the short one or the long one.
-            0x70 => return Err(error_at(0)),
-            0x6E => return Err(error_at(4)),
-            0x6F => return Err(error_at(12)),
-            0xA0..=0xB7 => return Err(TelegramError::MakersFormat(ci)),
-            _ => return Err(TelegramError::UnknownCi(ci)),
-        };
-        Self::with_records(header, cursor, order)
+        Self::open(frame, Access::default())
     }
 
-    fn with_records(header: Header, cursor: Cursor<'_>, order: Order) -> Result<Self, TelegramError> {
-        let payload = cursor.rest();
-        let records = Records::parse_from(Maker::of_header(&header), cursor, order);
-        if let Some(mode) = encryption::mode(header.signature, payload, &records) {
-            return Err(TelegramError::Encrypted { mode, address: header.address() });
-        }
-        let telegram = Self { header, records, payload: payload.to_vec() };
+    /// As [`parse`](Self::parse), for a reply that must be encrypted under `key`.
+    pub fn parse_with_key(frame: &LongFrame, key: &AesKey) -> Result<Self, TelegramError> {
+        Self::open(frame, Access { key: Some(key), asked: None })
+    }
+
+    pub(crate) fn open(frame: &LongFrame, access: Access<'_>) -> Result<Self, TelegramError> {
+        let Opened { header, records, data, start, is_relayed, .. } =
+            Opened::of(frame.ci, &frame.data, access)?;
+        let telegram =
+            Self { header, records, data, start, radio_start: is_relayed.then_some(frame.data.len()) };
         match telegram.damage() {
             Some(damage) if telegram.records().len() == 1 => Err(TelegramError::Malformed(damage)),
             _ => Ok(telegram),
@@ -123,7 +115,7 @@ impl Telegram {
 
     /// Whether this is `earlier` again, but for its access number and status.
     pub fn repeats(&self, earlier: &Self) -> bool {
-        self.address() == earlier.address() && self.payload == earlier.payload
+        self.address() == earlier.address() && self.payload() == earlier.payload()
     }
 
     /// A checksum of the keys, which tells one telegram of a sequence from another whatever their values.
@@ -134,7 +126,12 @@ impl Telegram {
 
     /// A checksum of all that follows the header.
     pub(crate) fn checksum(&self) -> u32 {
-        fnv1a(self.payload.iter().copied())
+        fnv1a(self.payload().iter().copied())
+    }
+
+    /// A checksum of the radio telegram that a receiver has passed on in this one.
+    pub(crate) fn radio_checksum(&self) -> Option<u32> {
+        Some(fnv1a(self.data.get(self.radio_start?..)?.iter().copied()))
     }
 
     /// The record at which reading had to stop. The bytes from there on are the value `undecoded`.
@@ -144,6 +141,16 @@ impl Telegram {
 
     pub(crate) fn records(&self) -> &[Record] {
         &self.records.list
+    }
+
+    /// One of its records in plain text.
+    pub(crate) fn bytes_of(&self, record: &Record) -> &[u8] {
+        self.data.get(record.span.clone()).unwrap_or_default()
+    }
+
+    /// All that follows the header.
+    fn payload(&self) -> &[u8] {
+        self.data.get(self.start..).unwrap_or_default()
     }
 }
 

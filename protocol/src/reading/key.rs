@@ -106,6 +106,24 @@ impl Key {
         self.split().is_some_and(|(quantity, _)| quantity.kind == Kind::Identifier)
     }
 
+    /// Whether this is a password, an access code or a key, such as a receiver's text record `key`.
+    pub fn is_secret(&self) -> bool {
+        const SECRETS: [&Quantity; 6] = [
+            quantity::USER_ACCESS_CODE,
+            quantity::OPERATOR_ACCESS_CODE,
+            quantity::SYSTEM_ACCESS_CODE,
+            quantity::DEVELOPER_ACCESS_CODE,
+            quantity::PASSWORD,
+            quantity::SECURITY_KEY,
+        ];
+        let has_stem = |stem| {
+            self.as_str()
+                .strip_prefix(stem)
+                .is_some_and(|rest: &str| rest.is_empty() || rest.starts_with('_'))
+        };
+        SECRETS.iter().any(|secret| has_stem(secret.key)) || self.as_str().starts_with("text_key_x")
+    }
+
     /// Whether this is a value of the past: of a storage number, a month or a freeze.
     pub fn is_stored(&self) -> bool {
         // Only the end counts, as the words of a meter's own text stand further up.

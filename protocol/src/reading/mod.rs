@@ -70,6 +70,12 @@ impl PartialEq for Reading {
 }
 
 impl Reading {
+    /// Makes null each [secret](Key::is_secret) that is not `wanted`.
+    pub fn withhold_secrets(&mut self, wanted: impl Fn(&Key) -> bool) {
+        let secrets = self.values.iter_mut().filter(|(key, _)| key.is_secret() && !wanted(key));
+        secrets.for_each(|(_, measurement)| measurement.value = Value::Null);
+    }
+
     /// A reading with nothing in it.
     pub fn new(protocol: Protocol) -> Self {
         Self {

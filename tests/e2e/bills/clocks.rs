@@ -27,9 +27,7 @@ fn readings_taken_on_an_old_clock_get_their_true_times_when_it_is_set() {
     until("the true time", || {
         flat.daemon.cli(&["export", "--from", "2027-02-12"]).success().contains("142.5")
     });
-    assert!(
-        flat.daemon.meter("a")["time"].as_str().unwrap().starts_with("2027-02-12T1") && flat.age() < 600
-    );
+    assert!(flat.daemon.meter("a")["time"].as_str().unwrap().starts_with("2027-02-12T1") && flat.age() < 600);
     flat.visit("03-01T00:00:01", "159");
     assert_eq!(flat.bills("a", "2027-01", "2027-02"), "31, 28");
 }

@@ -20,7 +20,9 @@ fn it_gives_the_main_totals_of_any_span_and_a_row_for_a_meter_with_no_reading() 
     // The seconds depend on how fast the daemon starts.
     let without_times = |csv: String, mark: char| -> Vec<String> {
         csv.lines()
-            .map(|row| row.trim_end().split(mark).filter(|cell| !cell.contains(':')).collect::<Vec<_>>().join("|"))
+            .map(|row| {
+                row.trim_end().split(mark).filter(|cell| !cell.contains(':')).collect::<Vec<_>>().join("|")
+            })
             .collect()
     };
     let tenancy = [

@@ -1,5 +1,6 @@
-//! The ways to a meter: optical heads, RS-485, terminals that dial in, and strict manuals.
+//! The ways to a meter: optical heads, RS-485, terminals that dial in, encryption and strict manuals.
 
+mod encryption;
 mod manuals;
 mod serial;
 mod terminals;

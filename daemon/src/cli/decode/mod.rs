@@ -7,10 +7,11 @@ use std::ffi::OsString;
 
 use meterbridge_protocol::explain::ExplainedRecord;
 use meterbridge_protocol::hex::Hex;
+use meterbridge_protocol::mbus::KeyError;
 use meterbridge_protocol::reading::{Alarm, Protocol, Reading};
 
 use self::profile::Profiled;
-use super::{output, profiles, read};
+use super::{Misuse, output, profiles, read};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -24,6 +25,9 @@ pub(super) struct Args {
     /// Apply this profile, or with auto the one that fits
     #[arg(long, value_name = "NAME")]
     profile: Option<String>,
+    /// Decrypt M-Bus replies with this key of 32 hex digits
+    #[arg(long, value_name = "KEY")]
+    aes_key: Option<String>,
     /// Print the reading and its records as JSON
     #[arg(long)]
     json: bool,
@@ -33,7 +37,12 @@ pub(super) fn run(args: Args, global: &super::Global) -> anyhow::Result<()> {
     let mut faults = Vec::new();
     let mut is_first = true;
     let profiles = args.profile.as_ref().map(|_| profiles::available(global)).unwrap_or_default();
-    for readout in profile::explain(&input::bytes(&args.input)?, args.profile.as_deref(), &profiles)? {
+    // The argument parser would repeat a mistyped key in its error.
+    let key = args.aes_key.as_deref().map(str::parse).transpose();
+    let key = key.map_err(|error: KeyError| Misuse(format!("--aes-key: {error}")))?;
+    for readout in
+        profile::explain(&input::bytes(&args.input)?, key.as_ref(), args.profile.as_deref(), &profiles)?
+    {
         if let Some(fault) = readout.explanation.fault {
             faults.push(fault);
         } else if args.json {

@@ -1,7 +1,9 @@
 //! `decode --profile`.
 
 use meterbridge_config::{Profile, Profiles};
+use meterbridge_protocol::cjt188::{Address, Settings};
 use meterbridge_protocol::explain::Explanation;
+use meterbridge_protocol::mbus::AesKey;
 use serde::Serialize;
 
 use crate::misuse::Misuse;
@@ -18,18 +20,22 @@ pub(super) struct Profiled<'a> {
 /// The read-outs in `bytes`, with the profile of this name, with the one that fits each, or with none.
 pub(super) fn explain<'a>(
     bytes: &[u8],
+    key: Option<&AesKey>,
     name: Option<&str>,
     profiles: &'a Profiles,
 ) -> Result<Vec<Profiled<'a>>, Misuse> {
     let is_word = |word| name == Some(word) && !profiles.is_own(word);
-    let plain = || Explanation::of(bytes).into_iter();
+    let plain = || Explanation::with_key(bytes, &Settings::new(Address::ANY), key).into_iter();
     Ok(match name {
         _ if is_word(Profile::AUTO) => {
             plain().map(|explanation| with_fitting(explanation, profiles)).collect()
         }
         Some(name) if !is_word(Profile::NONE) => {
             let profile = profiles.get(name).map_err(|error| Misuse(error.to_string()))?;
-            profile.explain(bytes).into_iter().map(|explanation| with(explanation, profile)).collect()
+            // A layout is for CJ/T 188, and a key for M-Bus.
+            let explanations =
+                if profile.has_layout() { profile.explain(bytes).into_iter() } else { plain() };
+            explanations.map(|explanation| with(explanation, profile)).collect()
         }
         _ => plain().map(|explanation| Profiled { explanation, profile: None }).collect(),
     })

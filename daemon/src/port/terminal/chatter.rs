@@ -16,7 +16,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 /// No frame of either protocol is longer.
 const LONGEST_FRAME: usize = 300;
 
-pub(in crate::port) struct Chatter {
+pub(crate) struct Chatter {
     /// As the terminal sent it. It is empty for one that has none.
     registration: Box<[u8]>,
     /// Whether the first packet after the last request began with the registration.
@@ -29,7 +29,7 @@ pub(in crate::port) struct Chatter {
 }
 
 impl Chatter {
-    pub(super) fn new(registration: &[u8]) -> Self {
+    pub(crate) fn new(registration: &[u8]) -> Self {
         Self {
             registration: registration.into(),
             is_marked: None,
@@ -39,13 +39,13 @@ impl Chatter {
         }
     }
 
-    pub(in crate::port) fn note_request(&mut self) {
+    pub(crate) fn note_request(&mut self) {
         self.is_marked = None;
         self.unfinished.clear();
     }
 
     /// The part of `packet` that may be a meter's. The bus is `idle` between jobs.
-    pub(in crate::port) fn sift(&mut self, packet: &[u8], idle: bool) -> Vec<u8> {
+    pub(crate) fn sift(&mut self, packet: &[u8], idle: bool) -> Vec<u8> {
         if self.last_passed.elapsed() > LONGEST_PAUSE || self.unfinished.len() > LONGEST_FRAME {
             self.unfinished.clear();
         }

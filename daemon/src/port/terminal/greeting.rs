@@ -8,25 +8,25 @@ use meterbridge_config::Registration;
 use super::chatter::USUAL_HEARTBEAT;
 
 #[derive(Default)]
-pub(super) struct Greeting {
+pub(crate) struct Greeting {
     bytes: Vec<u8>,
     first_packet: usize,
 }
 
 impl Greeting {
-    pub(super) fn push(&mut self, packet: &[u8]) {
+    pub(crate) fn push(&mut self, packet: &[u8]) {
         if self.bytes.is_empty() {
             self.first_packet = packet.len();
         }
         self.bytes.extend(packet);
     }
 
-    pub(super) fn bytes(&self) -> &[u8] {
+    pub(crate) fn bytes(&self) -> &[u8] {
         &self.bytes
     }
 
     /// Whether there is no need to wait for more.
-    pub(super) fn is_settled(&self, known: &[Registration]) -> bool {
+    pub(crate) fn is_settled(&self, known: &[Registration]) -> bool {
         let is_whole =
             self.first_packet == self.bytes.len() && known.iter().any(|it| self.names(it).is_some());
         is_whole && !known.iter().any(|it| self.is_start_of(it))
@@ -34,12 +34,12 @@ impl Greeting {
     }
 
     /// Whether a pause now would be one inside a registration, or before it.
-    pub(super) fn is_unfinished(&self, known: &[Registration]) -> bool {
+    pub(crate) fn is_unfinished(&self, known: &[Registration]) -> bool {
         known.iter().any(|it| self.is_start_of(it)) && !known.iter().any(|it| self.names(it).is_some())
     }
 
     /// The registration as it was sent, with any line end, if the caller has this one.
-    pub(super) fn names(&self, registration: &Registration) -> Option<&[u8]> {
+    pub(crate) fn names(&self, registration: &Registration) -> Option<&[u8]> {
         let own = registration.bytes();
         let rest = self.bytes.strip_prefix(own)?;
         let line_end =

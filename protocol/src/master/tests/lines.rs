@@ -1,4 +1,4 @@
-//! Wake-up patterns and gaps.
+//! Wake-up patterns, gaps and radio receivers.
 
 use std::time::Duration;
 
@@ -64,4 +64,16 @@ fn a_head_that_takes_no_reset_gets_none_even_at_first_contact() {
     let readout = mbus_target(primary(1), |settings| settings.link_reset = false).readout;
     assert_eq!(bench.volume(&Target { readout, ..alternating() }), "1");
     assert!(!bench.sent().iter().any(|request| request.starts_with("10 40")));
+}
+
+#[test]
+fn a_radio_telegram_that_a_receiver_has_served_for_over_a_day_gives_no_reading() {
+    let stuck = "68 27 27 68 08 01 72 99999999 9615 01 31 00 00 0000 0DFD3B 14 13 44 4323 78563412 01 07 7A 2A000000 0313 E80300 93 16";
+    let mut bench = Bench::new(json!([{"replies": [stuck]}, water(2, json!({"container": true}))]));
+    for _ in 0..=24 {
+        assert_eq!([bench.volume(&at(1)), bench.volume(&at(2))], ["1", "2"]);
+        bench.pass(3600);
+    }
+    assert!(bench.read(&at(1)).unwrap_err().to_string().contains("same radio telegram"));
+    assert_eq!(bench.volume(&at(2)), "2");
 }

@@ -127,6 +127,13 @@ impl Records {
     }
 }
 
+/// Where the value lies in the record that `bytes` start with.
+pub(super) fn extent(bytes: &[u8]) -> Option<Range<usize>> {
+    let mut cursor = Cursor::new(bytes);
+    let length = split::next(&mut cursor, Order::LowFirst).ok()?.data.bytes.len();
+    Some(cursor.position() - length..cursor.position())
+}
+
 fn opaque(quantity: &Quantity, bytes: &[u8], span: Range<usize>) -> Record {
     Record {
         key: Key::fixed(quantity.key),

@@ -1,5 +1,6 @@
 mod link;
 mod properties;
+mod security;
 mod telegrams;
 
 use super::*;

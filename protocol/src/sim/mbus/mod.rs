@@ -1,6 +1,7 @@
 //! An M-Bus meter: addresses, selection, the frame count bit, and writes.
 
 mod records;
+mod wrapping;
 
 use std::num::NonZeroU32;
 
@@ -10,7 +11,7 @@ use super::setup::{MBusSetup, MeterFaults};
 use crate::line::Baud;
 use crate::master::request::code;
 use crate::mbus::date::from_type_f;
-use crate::mbus::{Control, Frame, LongFrame, MeterId, PrimaryAddress, SecondaryAddress};
+use crate::mbus::{Control, Frame, LongFrame, MeterId, PrimaryAddress, SecondaryAddress, security};
 
 const MORE_FOLLOWS: u8 = 0x1F;
 const WITH_HEADER: u8 = 0x72;
@@ -190,7 +191,7 @@ impl MBusMeter {
             self.setup.replies.len()
         };
         let more_follows = self.position + 1 < count || faults.endless_telegrams;
-        let telegram = self.telegram(self.position, more_follows, dials);
+        let telegram = wrapping::wrap(self.telegram(self.position, more_follows, dials), &self.setup, faults);
         self.position = (self.position + 1) % count;
         self.access_number = self.access_number.wrapping_add(1);
         self.last = Some((bit, telegram.clone()));
@@ -202,7 +203,7 @@ impl MBusMeter {
         let head = identity.to_wire().into_iter().chain([self.access_number]);
         if let Some(recorded) = self.setup.replies.get(position) {
             let mut frame = LongFrame { address, ..recorded.clone() };
-            if frame.ci == WITH_HEADER {
+            if frame.ci == WITH_HEADER && !security::depends_on_header(&frame) {
                 frame.data.iter_mut().zip(head).for_each(|(byte, own)| *byte = own);
             }
             return frame;

@@ -16,7 +16,7 @@ use crate::line::{Baud, WakeUp};
 use crate::master::deframer::{AnyFrame, Content, Deframer};
 use crate::master::request::sender;
 use crate::master::text::Text;
-use crate::mbus::{self, LongFrame, MeterId, PrimaryAddress, SecondaryAddress};
+use crate::mbus::{self, AesKey, LongFrame, MeterId, PrimaryAddress, SecondaryAddress};
 use crate::reading::Protocol;
 use crate::reading::number::{from_bcd, to_bcd};
 use crate::sim::head::Head;
@@ -56,6 +56,10 @@ pub(in crate::sim) struct MBusSetup {
     pub(in crate::sim) header: bool,
     pub(in crate::sim) application_reset: Option<u8>,
     pub(in crate::sim) request: Option<u8>,
+    pub(in crate::sim) aes_key: Option<AesKey>,
+    /// Whether that is used in mode 7, and not in mode 5.
+    pub(in crate::sim) authenticates: bool,
+    pub(in crate::sim) container: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -103,6 +107,9 @@ struct Entry {
     header: Option<bool>,
     application_reset: Option<u8>,
     request: Option<u8>,
+    aes_key: Option<Text<AesKey>>,
+    security_mode: Option<u8>,
+    container: bool,
     #[serde(rename = "type")]
     meter_type: Option<Text<MeterType>>,
     di_order: Option<ByteOrder>,
@@ -156,6 +163,8 @@ impl Entry {
             ("header", Protocol::MBus, self.header.is_some()),
             ("application_reset", Protocol::MBus, self.application_reset.is_some()),
             ("request", Protocol::MBus, self.request.is_some()),
+            ("aes_key", Protocol::MBus, self.aes_key.is_some()),
+            ("container", Protocol::MBus, self.container),
             ("type", Protocol::Cjt188, self.meter_type.is_some()),
             ("di_order", Protocol::Cjt188, self.di_order.is_some()),
         ];
@@ -208,7 +217,16 @@ impl Entry {
                 SecondaryAddress { id: MeterId(u32::from_le_bytes(to_bcd(number))), ..usual }
             }
         };
+        if self.security_mode.is_some_and(|mode| ![5, 7].contains(&mode) || self.aes_key.is_none()) {
+            return Err("`security_mode` is 5 or 7, and needs an `aes_key`".to_owned());
+        }
+        if (self.aes_key.is_some() || self.container) && (self.header == Some(false) || !replies.is_empty()) {
+            return Err("`aes_key` and `container` need a header, and do not change `replies`".to_owned());
+        }
         Ok(MBusSetup {
+            aes_key: self.aes_key.clone().map(|key| key.0),
+            authenticates: self.security_mode == Some(7),
+            container: self.container,
             address,
             identity,
             replies,

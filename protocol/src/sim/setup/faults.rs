@@ -48,6 +48,7 @@ pub(in crate::sim) struct MeterFaults {
     pub(in crate::sim) ignores_any_type: bool,
     pub(in crate::sim) ignores_partial_address: bool,
     pub(in crate::sim) zero_serial: bool,
+    pub(in crate::sim) bad_mac: bool,
     pub(in crate::sim) needs_zero_serial: bool,
 }
 

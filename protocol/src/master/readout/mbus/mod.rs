@@ -4,15 +4,17 @@
 //! checksum. Where the master cannot be sure of the meter's FCB, it reads the sequence to its end
 //! and then once more.
 
+mod relay;
 mod second_look;
 
+use self::relay::Relay;
 use self::second_look::Stillness;
 use crate::master::deframer::AnyFrame;
 use crate::master::fault::recoverable;
 use crate::master::link::{Link, Patience};
 use crate::master::request::{self, Expect, Request, code};
 use crate::master::{Fault, Learned, Remark, Wire};
-use crate::mbus::{self, Addressing, LongFrame, Settings, Telegram};
+use crate::mbus::{self, Access, Addressing, LongFrame, Settings, Telegram, TelegramError};
 use crate::reading::Reading;
 
 /// After this many good read-outs in a row without an answer to SND_NKE, it is no longer sent.
@@ -37,6 +39,7 @@ pub(in crate::master) struct LinkState {
     interrupted: bool,
     ignored_resets: u8,
     stillness: Stillness,
+    relay: Relay,
 }
 
 impl LinkState {
@@ -89,6 +92,7 @@ impl<W: Wire> Readout<'_, W> {
             let continuity = self.state.next_bit.take();
             let reset = self.open(continuity.is_some()).await?;
             let telegrams = self.fresh_telegrams(reset, continuity).await?;
+            self.state.relay.check(&telegrams, self.link.wire.now())?;
             let anonymous = telegrams.first().is_some_and(|first| first.address().is_none());
             match self.settings.addressing {
                 Addressing::Checked(..) if anonymous => return Err(Fault::NoId),
@@ -221,8 +225,16 @@ impl<W: Wire> Readout<'_, W> {
         Ok(frame)
     }
 
+    fn parse(&self, frame: &LongFrame) -> Result<Telegram, TelegramError> {
+        let asked = match self.settings.addressing {
+            Addressing::Secondary(id) | Addressing::Checked(_, id) => Some(id),
+            Addressing::Primary(_) => None,
+        };
+        Telegram::open(frame, Access { key: self.settings.aes_key.as_ref(), asked })
+    }
+
     async fn follow(&mut self, first: &LongFrame, bit: &mut bool, limit: usize) -> Result<Sequence, Fault> {
-        let first = Telegram::parse(first).map_err(|error| Fault::Undecodable(error.to_string()))?;
+        let first = self.parse(first).map_err(|error| Fault::Undecodable(error.to_string()))?;
         self.extend(vec![first], bit, limit).await
     }
 
@@ -238,7 +250,9 @@ impl<W: Wire> Readout<'_, W> {
             } else if telegrams.len() >= limit {
                 break Some(Remark::TelegramLimit);
             }
-            match Telegram::parse(&self.next_telegram(bit).await?) {
+            let frame = self.next_telegram(bit).await?;
+            match self.parse(&frame) {
+                Err(TelegramError::Security(error)) => return Err(Fault::Undecodable(error.to_string())),
                 Err(_) => break Some(Remark::UndecodedTelegram),
                 Ok(next) if telegrams.iter().any(|seen| next.repeats(seen)) => {
                     break Some(Remark::RepeatedTelegram);

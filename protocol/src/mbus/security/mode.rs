@@ -1,23 +1,28 @@
 //! Telling an encrypted telegram from one with junk in its signature field.
 
-use super::record::Records;
+use super::{DECRYPTED, mode_of};
+use crate::mbus::record::Records;
 use crate::reading::quantity::{self, Kind};
 use crate::reading::{Record, Value};
 
-/// What the plain text of an AES telegram starts with, so that a wrong key shows.
-const DECRYPTED: [u8; 2] = [0x2F, 0x2F];
-
 /// The security mode, if `signature` names a real one and `payload` bears it out.
-/// `records` is the payload read as plain text.
-pub(super) fn mode(signature: u16, payload: &[u8], records: &Records) -> Option<u8> {
-    let [low, high] = signature.to_le_bytes();
-    let mode = high & 0x1F;
+/// `records` is the payload read as plain text. In an `authenticated` telegram the field is never junk.
+pub(in crate::mbus) fn apparent_mode(
+    signature: u16,
+    payload: &[u8],
+    records: &Records,
+    authenticated: bool,
+) -> Option<u8> {
+    let ([low, _], mode) = (signature.to_le_bytes(), mode_of(signature));
     let encrypted_length = match (mode, low >> 4) {
         (2 | 3, _) => usize::from(low),
         (5, 0xF) | (8..=10 | 13, _) => payload.len(),
         (4 | 5 | 7, blocks) => 16 * usize::from(blocks),
         _ => return None,
     };
+    if authenticated {
+        return (encrypted_length > 0 && !payload.starts_with(&DECRYPTED)).then_some(mode);
+    }
     let fits = (1..=payload.len()).contains(&encrypted_length);
     (fits && !is_plain(payload, records, encrypted_length)).then_some(mode)
 }
