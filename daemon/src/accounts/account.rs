@@ -156,10 +156,15 @@ impl Account {
 
     /// Whether a fall to `value` is like the one before it. A sudden 0 never is.
     pub(super) fn goes_on_falling(&self, value: Decimal) -> bool {
-        let fall = self.last.value.saturating_sub(value);
-        let is_like =
-            |last: Decimal| fall <= last.saturating_mul(Decimal::TEN) && (!value.is_zero() || fall <= last);
-        self.doubt.is_none() && self.falling.is_some_and(is_like)
+        let fall = self.shown().saturating_sub(value);
+        match &self.doubt {
+            Some(doubt) => {
+                fall / Decimal::TWO <= self.last.value.saturating_sub(doubt.value) && !value.is_zero()
+            }
+            None => self
+                .falling
+                .is_some_and(|last| fall <= last || (fall / Decimal::TEN <= last && !value.is_zero())),
+        }
     }
 
     /// Whether a rise to `value` at `time` is no surprise.

@@ -156,10 +156,15 @@ impl Store {
     pub(crate) async fn outbox_after(&self, after: Option<OutboxId>, limit: usize) -> Vec<OutboxRow> {
         let (after, in_memory) = self.shared.with(|queue| queue.outbox.locate(after));
         if !in_memory {
-            match self.read(move |db| disk::outbox_after(db, after, limit)).await {
-                Some(rows) if rows.is_empty() => {}
-                // Newer rows must wait for an unreadable disk, or they would overtake.
-                rows => return rows.unwrap_or_default(),
+            // Newer rows must wait for an unreadable disk, or they would overtake.
+            let Some(mut rows) = self.read(move |db| disk::outbox_after(db, after, limit)).await else {
+                return Vec::new();
+            };
+            // A commit can be read a moment before it is synced.
+            let written = self.shared.with(|queue| queue.outbox.written());
+            rows.retain(|row| row.id <= written);
+            if !rows.is_empty() {
+                return rows;
             }
         }
         self.shared.with(|queue| queue.outbox.recent_after(after, limit))

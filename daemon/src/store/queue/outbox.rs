@@ -92,6 +92,10 @@ impl Outbox {
         self.trim();
     }
 
+    pub(in crate::store) fn written(&self) -> OutboxId {
+        self.written
+    }
+
     pub(super) fn acknowledged(&self) -> OutboxId {
         self.acknowledged
     }
