@@ -154,14 +154,15 @@ async fn begin(
     performer.channel.set_tap(None);
 }
 
-/// Runs one job on a port that no daemon holds.
-pub(crate) async fn perform_alone(bus: Arc<Bus>, zone: TimeZone, job: Job) {
+/// Runs one job on a port that no daemon holds. `when_open` is called before anything is sent.
+pub(crate) async fn perform_alone(bus: Arc<Bus>, zone: TimeZone, job: Job, when_open: impl FnOnce()) {
     let callers = Callers::default();
     let mut channel = Channel::new(&bus, Arc::new(BusState::new(&bus)), &Listeners::new(callers.clone()));
     if let Err(closed) = channel.open_for_one_job().await {
         let dropped: String = callers.list().iter().map(|caller| format!("\n{caller}")).collect();
         return job.reporter.finish(Err(CommandError::failed(format!("{closed}{dropped}"))));
     }
+    when_open();
     let mut scans = Vec::new();
     begin(job, &bus, Performer { channel: &mut channel, round: None, zone: &zone }, &mut scans).await;
     while let Some(scan) = scans.pop() {

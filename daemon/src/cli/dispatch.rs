@@ -1,5 +1,6 @@
 //! Getting work done on a bus: through the daemon if it holds the port, else on the port itself.
 
+use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -68,12 +69,13 @@ impl Progress {
         if let Some(conversation) = control::ask(&global.config, &request).await? {
             return Ok(Self::Daemon(conversation));
         }
-        if let Order::Read(Addressee::Named(name)) = &order {
-            check_ration(name, &global.load_config()?)?;
-        }
+        let ration = match &order {
+            Order::Read(Addressee::Named(name)) => Ration::check(name, global.load_config()?)?,
+            _ => None,
+        };
         let ((bus, zone), work) = order.into_work(global)?;
         let (job, reports) = Job::new(work, global.trace);
-        tokio::spawn(bus::perform_alone(bus, zone, job));
+        tokio::spawn(bus::perform_alone(bus, zone, job, || ration.into_iter().for_each(Ration::spend)));
         Ok(Self::Alone(reports))
     }
 
@@ -127,13 +129,38 @@ impl Directory for Global {
     }
 }
 
-/// With no daemon, `min_spacing` counts from the last read that the daemon has stored.
-fn check_ration(name: &MeterName, config: &Config) -> Result<(), CommandError> {
-    let Some(meter) = config.meters().find(|meter| meter.name == *name && meter.min_spacing.is_some()) else {
-        return Ok(());
-    };
-    let now = Now::read();
-    let timer =
-        Timer::new(meter.clone(), config.timezone.clone(), store::kept_memory(config, name).last_asked, now);
-    timer.spacing_left(now).map(bus::too_soon).map_or(Ok(()), Err)
+/// A read that a meter's `min_spacing` allows, with no daemon to keep count.
+struct Ration {
+    meter: MeterName,
+    state_dir: PathBuf,
+}
+
+impl Ration {
+    /// `None` for a meter that has no `min_spacing`.
+    fn check(name: &MeterName, config: Config) -> Result<Option<Self>, CommandError> {
+        let Some(meter) = config.meters().find(|meter| meter.name == *name && meter.min_spacing.is_some())
+        else {
+            return Ok(None);
+        };
+        let now = Now::read();
+        let timer = Timer::new(
+            meter.clone(),
+            config.timezone.clone(),
+            store::kept_memory(&config, name).last_asked,
+            now,
+        );
+        match timer.spacing_left(now) {
+            Some(left) => Err(bus::too_soon(left)),
+            None => Ok(Some(Self { meter: name.clone(), state_dir: config.state_dir })),
+        }
+    }
+
+    fn spend(self) {
+        if let Err(error) = store::note_visit(&self.state_dir, &self.meter) {
+            let folder = self.state_dir.display();
+            output::note(format_args!(
+                "warning: min_spacing will not count this read, as {folder} cannot be written: {error}"
+            ));
+        }
+    }
 }

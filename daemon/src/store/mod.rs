@@ -12,6 +12,7 @@ mod queue;
 mod receipt;
 #[cfg(test)]
 mod tests;
+mod visits;
 mod writer;
 
 use std::collections::BTreeMap;
@@ -34,6 +35,8 @@ pub(crate) use history::{History, Ledger, Thinned, full_detail};
 pub(crate) use memory::Memory;
 pub(crate) use queue::{OutboxId, OutboxRow, Verdict};
 pub(crate) use receipt::Receipt;
+use visits::Visits;
+pub(crate) use visits::note_visit;
 use writer::Shared;
 
 /// How long a caller waits for a disk that does not answer.
@@ -68,6 +71,7 @@ pub(crate) struct Health {
 pub(crate) struct Store {
     shared: Arc<Shared>,
     gateway_id: Arc<str>,
+    visits: Arc<Visits>,
     /// One read at a time, so that a hanging disk holds one thread and no more.
     read_turn: Arc<tokio::sync::Mutex<()>>,
 }
@@ -77,7 +81,8 @@ impl Store {
     pub(crate) fn open(config: &Config, site: Site) -> Result<Self, OpenError> {
         let shared = writer::start(config, site)?;
         let gateway_id = shared.with(|queue| queue.settle_gateway_id(shared.folder.path()));
-        Ok(Self { shared, gateway_id, read_turn: Arc::default() })
+        let visits = Arc::new(Visits::load(&config.state_dir));
+        Ok(Self { shared, gateway_id, visits, read_turn: Arc::default() })
     }
 
     /// Writes what is queued and lets go of the folder.
@@ -121,7 +126,7 @@ impl Store {
     }
 
     pub(crate) async fn memory(&self, meter: &MeterName) -> Memory {
-        self.shared.with(|queue| queue.memory(meter))
+        self.visits.add_to(meter, self.shared.with(|queue| queue.memory(meter)))
     }
 
     /// Writes nothing if nothing has changed.
@@ -232,5 +237,5 @@ pub(crate) fn kept_memory(config: &Config, meter: &MeterName) -> Memory {
         let book = disk::roster_in(&connection, &folder)?.unwrap_or_default().book_of(meter);
         disk::memory(&connection, &book)
     };
-    disk::open_to_read(&folder).and_then(read).unwrap_or_default()
+    Visits::load(folder.path()).add_to(meter, disk::open_to_read(&folder).and_then(read).unwrap_or_default())
 }

@@ -93,3 +93,27 @@ fn the_simulators_port_is_free_for_a_plain_user_after_its_master_is_killed() {
     });
     read(&simulator, "--protocol mbus").success();
 }
+
+#[test]
+fn a_read_with_no_daemon_counts_for_min_spacing_once_it_has_reached_the_port() {
+    let mut simulator = Simulator::pty("{timing: false, meters: [{address: 1, count: 2}]}");
+    let mut daemon = daemon_on(&simulator, "every: 1h", "");
+    daemon.stop();
+    let yaml = one_bus(&simulator, "min_spacing: 1h", "{name: a, address: 1}, {name: b, address: 2}");
+    daemon.write_config(&yaml);
+    simulator.stop();
+    daemon.cli(&["read", "a"]).fails(1, "does not exist");
+    simulator.start_again();
+    daemon.cli(&["read", "a"]).success();
+    daemon.cli(&["read", "a"]).fails(1, "min_spacing allows the next read in");
+
+    daemon.start_again();
+    daemon.wait_for_quality("b", "good");
+    assert_eq!(daemon.meter("a")["quality"], "never_read");
+    daemon.cli(&["read", "a"]).fails(1, "min_spacing allows the next read in");
+
+    daemon.stop();
+    std::fs::remove_dir_all(daemon.state_dir()).unwrap();
+    std::fs::write(daemon.state_dir(), "").unwrap();
+    daemon.cli(&["read", "a"]).fails(0, "min_spacing will not count this read");
+}
