@@ -15,6 +15,7 @@ mod report;
 mod resilience;
 mod schedule;
 mod service;
+mod setup;
 mod sheet;
 mod simulate;
 mod site;

@@ -15,7 +15,7 @@ from pathlib import Path
 import machine
 from rig.bench import ROOT, Bench
 from rig.process import stop_all
-from rows import decode, disk, idle, latency, memory, modbus, rounds, scan, start
+from rows import decode, disk, idle, importing, latency, memory, modbus, rounds, scan, start
 from table import Figure, markdown
 
 ROWS: dict[str, Callable[[Bench], list[Figure]]] = {
@@ -29,6 +29,7 @@ ROWS: dict[str, Callable[[Bench], list[Figure]]] = {
     "flat": memory.over_time,
     "idle": idle.measure,
     "start": start.measure,
+    "import": importing.measure,
     "disk": disk.measure,
 }
 

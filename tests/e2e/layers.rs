@@ -11,6 +11,7 @@ const LAYERS: &[&[&str]] = &[
     &["cli", "demo", "simulate"],
     &["service"],
     &["web", "control", "mqtt", "modbus"],
+    &["setup"],
     &["gateway"],
     &["bus", "port", "schedule"],
     &["report"],

@@ -22,6 +22,7 @@ mod release;
 mod reload;
 mod rig;
 mod service;
+mod setup;
 mod simulate;
 mod store;
 mod web;

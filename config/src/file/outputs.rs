@@ -104,6 +104,8 @@ keys! {
         listen: Scalar<SocketAddr>,
         /// Whether actions are offered. It needs a password. Default: false.
         allow_control: Scalar<bool>,
+        /// Whether the page can add, change and remove meters in this file. It needs a password. Default: false.
+        allow_setup: Scalar<bool>,
         /// Names that the page may be reached by, beside IP addresses and the machine's own.
         hosts: List<Scalar<HostName>>,
     }

@@ -62,6 +62,8 @@ pub struct Http {
     pub password: Option<Password>,
     /// Whether actions are offered. It needs a password.
     pub allow_control: bool,
+    /// Whether the page can add, change and remove meters in the file. It needs a password.
+    pub allow_setup: bool,
     /// Names that the page may be reached by, beside IP addresses and the machine's own.
     pub hosts: Vec<String>,
 }

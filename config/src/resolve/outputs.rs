@@ -67,17 +67,23 @@ impl Checker {
 
     pub(super) fn http(&mut self, keys: &HttpKeys) -> Http {
         let PasswordKeys { password, password_file, password_credential } = &keys.secret;
-        let allow_control = self.get(&keys.allow_control).unwrap_or(false);
-        if allow_control && password.is_none() && password_file.is_none() && password_credential.is_none() {
-            self.reject(
-                &keys.allow_control,
-                "needs a `password` or `password_file`, or anyone could close a valve",
-            );
-        }
+        let is_open = password.is_none() && password_file.is_none() && password_credential.is_none();
+        let switches = [(&keys.allow_control, "close a valve"), (&keys.allow_setup, "remove a meter")];
+        let [allow_control, allow_setup] = switches.map(|(switch, harm)| {
+            let is_on = self.get(switch).unwrap_or(false);
+            if is_on && is_open {
+                self.reject(
+                    switch,
+                    format_args!("needs a `password` or `password_file`, or anyone could {harm}"),
+                );
+            }
+            is_on
+        });
         Http {
             listen: self.get(&keys.listen).unwrap_or(SocketAddr::from((Ipv4Addr::LOCALHOST, 8188))),
             password: self.password(&keys.secret),
             allow_control,
+            allow_setup,
             hosts: self.list(&keys.hosts).unwrap_or_default(),
         }
     }

@@ -5,8 +5,8 @@ use encoding_rs::{Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE};
 
 use crate::error::{BadValue, refuse};
 
-/// The text, and the name of its encoding if that had to be guessed.
-pub(super) fn decode(bytes: &[u8]) -> Result<(String, Option<&'static str>), BadValue> {
+/// The text of a file in any common encoding, and the name of that encoding if it had to be guessed.
+pub fn decode(bytes: &[u8]) -> Result<(String, Option<&'static str>), BadValue> {
     if bytes.starts_with(b"\xFF\xFE\0\0") || bytes.starts_with(b"\0\0") {
         refuse!("it is UTF-32 or not text at all: save it as UTF-8");
     }

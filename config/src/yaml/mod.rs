@@ -7,6 +7,7 @@ mod syntax;
 
 use std::path::Path;
 
+pub use encoding::decode;
 use serde::de::DeserializeOwned;
 pub(crate) use source::{Finding, Position, Source};
 pub(crate) use syntax::unknown_key;

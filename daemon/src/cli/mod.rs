@@ -1,17 +1,21 @@
 //! The command line.
 
+mod add_on;
 mod backup;
 mod check;
 mod decode;
 mod dispatch;
+mod editing;
 mod export;
 mod generate;
+mod import;
 mod map;
 mod meter;
 mod output;
 mod profiles;
 mod read;
 mod scan;
+mod setup;
 mod simulate;
 mod status;
 
@@ -66,8 +70,15 @@ enum Command {
         #[arg(long, value_name = "URL")]
         mqtt: Option<String>,
     },
-    /// Find the meters on a port, and write a configuration for them
+    /// Find the meters on a port, and add them to the configuration or print one
     Scan(scan::Args),
+    /// Add the meters of an installer's list, as .csv or .xlsx, to the configuration
+    Import(import::Args),
+    /// Turn set-up on the web page on, with a password
+    Setup(setup::Args),
+    /// Run the daemon as Home Assistant's add-on
+    #[command(hide = true)]
+    AddOn(add_on::Args),
     /// Show the buses and meters of the running daemon
     Status(status::Args),
     /// Make the running daemon apply its changed file; fails if the file is refused
@@ -109,6 +120,9 @@ pub(crate) fn main() -> ExitCode {
         Command::Run => block_on(run(&global)),
         Command::Demo { mqtt } => block_on(demo::run(mqtt)),
         Command::Scan(args) => block_on(scan::run(args, &global)),
+        Command::Import(args) => block_on(import::run(args, &global)),
+        Command::Setup(args) => block_on(setup::run(args, &global)),
+        Command::AddOn(args) => block_on(add_on::run(args, &global)),
         Command::Meter(args) => block_on(meter::run(args, &global)),
         Command::Status(args) => block_on(status::run(args, &global)),
         Command::Reload => block_on(status::reload(&global)),

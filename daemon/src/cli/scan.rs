@@ -11,11 +11,13 @@ use meterbridge_protocol::master::{Method, ScanOptions};
 use meterbridge_protocol::reading::Protocol;
 
 use super::dispatch::Progress;
+use super::editing::{self, blame};
 use super::{Global, Misuse, output};
 use crate::bus::Report;
 use crate::control::{Description, Order};
 use crate::gateway::{FoundMeter, ScanResult};
 use crate::service::StopSignals;
+use crate::setup::{Editor, Proposal, free_bus_name};
 
 /// The usual speeds, likeliest first.
 const ALL_BAUDS: [u32; 5] = [2400, 9600, 4800, 1200, 300];
@@ -58,6 +60,12 @@ pub(super) struct Args {
     /// Wake an optical head first
     #[arg(long, value_name = "PATTERN")]
     wake_up: Option<Pattern>,
+    /// Add the meters that are not listed yet to the configuration, and their bus if need be
+    #[arg(long, conflicts_with = "yaml")]
+    add: bool,
+    /// The name of that bus, if it is new [default: main, or else bus-2 and so on]
+    #[arg(long, value_name = "NAME", requires = "add")]
+    bus: Option<String>,
     /// Print a complete configuration
     #[arg(long, conflicts_with = "json")]
     yaml: bool,
@@ -122,6 +130,14 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         }
         None => described,
     };
+    if args.add {
+        // A scan takes minutes, so what would refuse its finds is told first.
+        let editor = Editor::open(&global.config, "").map_err(blame)?;
+        editor.check_writable()?;
+        if let Some(name) = &args.bus {
+            editor.target(name, Some(&bus)).map_err(blame)?;
+        }
+    }
     let mut result = ScanResult::new(options.clone());
     let mut signals = StopSignals::catch()?;
     let mut progress = Progress::start(Order::Scan { line: Box::new(line), options }, global).await?;
@@ -138,10 +154,15 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         }
     };
     bar.finish_and_clear();
+    // The daemon may be about to take the port over.
+    drop(progress);
     // What was found before a fault is kept too.
     let meters = result.meters();
     if outcome.is_ok() || !meters.is_empty() {
         print(&result, &meters, &bus, &args, current.as_ref())?;
+    }
+    if args.add && !meters.is_empty() {
+        add(&result, &bus, &args, global).await?;
     }
     outcome?;
     if meters.is_empty() {
@@ -149,6 +170,23 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
             "no meter was found; check the wiring and the converter's power, or try --all-bauds or --timeout 1s"
         );
     }
+    Ok(())
+}
+
+/// The file is read only now, as it may have changed during the scan.
+async fn add(result: &ScanResult, bus: &Bus, args: &Args, global: &Global) -> anyhow::Result<()> {
+    let mut editor = Editor::open(&global.config, &ScanResult::outputs()).map_err(blame)?;
+    let name = args.bus.clone().unwrap_or_else(|| free_bus_name(&editor.config));
+    let (target, proposals) = editor.propose(result, bus, &name).map_err(blame)?;
+    let found = proposals.len();
+    let added =
+        editor.add(&target, proposals.into_iter().filter_map(Proposal::into_new).collect()).map_err(blame)?;
+    editing::save(editor, global).await?;
+    if !args.json && !added.is_empty() {
+        output::line("")?;
+        editing::table(&added)?;
+    }
+    editing::summary("added", added.len(), found - added.len(), global);
     Ok(())
 }
 

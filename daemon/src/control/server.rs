@@ -12,7 +12,7 @@ use meterbridge_protocol::line::LineFormat;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::unix::OwnedWriteHalf;
 use tokio::net::{UnixListener, UnixStream};
-use tokio::sync::{Semaphore, mpsc, oneshot};
+use tokio::sync::{Semaphore, oneshot};
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 use tracing::warn;
@@ -21,8 +21,8 @@ use super::{
     Addressee, Answer, Description, Directory, Envelope, Request, SOCKET_NAME, at_socket, runtime_folder,
 };
 use crate::bus::{CommandError, Report, Subject};
+use crate::gateway::Gateway;
 use crate::gateway::status::{Status, short_form};
-use crate::gateway::{Gateway, ReloadRequest};
 
 const MOST_CLIENTS: usize = 32;
 const LONGEST_REQUEST: u64 = 16 * 1024;
@@ -38,13 +38,11 @@ pub(crate) struct Server {
 #[derive(Clone)]
 struct Desk {
     gateway: Gateway,
-    config_file: Arc<Path>,
-    reloads: mpsc::Sender<ReloadRequest>,
 }
 
 impl Server {
     /// The daemon runs on without the socket if it cannot be made.
-    pub(crate) fn start(file: &Path, gateway: Gateway, reloads: mpsc::Sender<ReloadRequest>) -> Option<Self> {
+    pub(crate) fn start(gateway: Gateway) -> Option<Self> {
         let folder = runtime_folder().flatten().unwrap_or_else(|| gateway.site.config().state_dir.clone());
         let path = folder.join(SOCKET_NAME);
         let listener = at_socket(&folder, bind)
@@ -55,7 +53,7 @@ impl Server {
                 );
             })
             .ok()?;
-        let desk = Desk { gateway, config_file: file.into(), reloads };
+        let desk = Desk { gateway };
         Some(Self { path, task: tokio::spawn(accept(listener, desk)) })
     }
 }
@@ -103,7 +101,7 @@ impl Desk {
                 "the daemon does not understand this request; restart it if it is of another release";
             return send(&mut writer, &Answer::Misuse(advice.to_owned())).await;
         };
-        if config_file.is_some_and(|file| file.canonicalize().ok() != self.config_file.canonicalize().ok()) {
+        if config_file.is_some_and(|file| file.canonicalize().ok() != self.gateway.file.canonicalize().ok()) {
             return send(&mut writer, &Answer::NotMine).await;
         }
         tokio::select! {
@@ -142,7 +140,7 @@ impl Desk {
 
     async fn reload(&self) -> Answer {
         let (request, outcome) = oneshot::channel();
-        let _ = self.reloads.send(request).await;
+        let _ = self.gateway.reloads.send(request).await;
         match outcome.await {
             Ok(Ok(())) => Answer::Report(Report::Done(Ok(()))),
             Ok(Err(problem)) => Answer::Misuse(problem),

@@ -3,7 +3,10 @@
 mod scan_result;
 pub(crate) mod status;
 
-use tokio::sync::oneshot;
+use std::path::Path;
+use std::sync::Arc;
+
+use tokio::sync::{mpsc, oneshot};
 
 use crate::bus::Commands;
 use crate::site::Site;
@@ -16,6 +19,18 @@ pub(crate) struct Gateway {
     pub(crate) site: Site,
     pub(crate) store: Store,
     pub(crate) commands: Commands,
+    /// The configuration file.
+    pub(crate) file: Arc<Path>,
+    pub(crate) reloads: mpsc::Sender<ReloadRequest>,
+}
+
+impl Gateway {
+    /// Has the daemon apply its file. A daemon that is stopping refuses nothing: it reads it at its next start.
+    pub(crate) fn reload_blocking(&self) -> Result<(), String> {
+        let (request, outcome) = oneshot::channel();
+        let _ = self.reloads.blocking_send(request);
+        outcome.blocking_recv().unwrap_or(Ok(()))
+    }
 }
 
 /// A request to read the file again, with where its outcome goes.

@@ -2,6 +2,7 @@
 
 mod discovery;
 mod outputs;
+mod supervisor;
 mod systemd;
 
 use std::path::PathBuf;
@@ -14,12 +15,14 @@ use tracing::{error, info, warn};
 
 use crate::bus::{BusSet, Commands, clock};
 use crate::control;
-use crate::gateway::Gateway;
+use crate::gateway::{Gateway, ReloadRequest};
 use crate::misuse::Misuse;
 use crate::site::{EnrolError, Site, polled_meters};
 use crate::store::Store;
+use crate::web::Ingress;
 use discovery::Discovery;
 use outputs::Outputs;
+pub(crate) use supervisor::Supervisor;
 
 /// The signals that end a command cleanly.
 pub(crate) struct StopSignals([Signal; 2]);
@@ -40,7 +43,7 @@ impl StopSignals {
 
 pub(crate) struct Service {
     pub(crate) gateway: Gateway,
-    file: PathBuf,
+    reloads: mpsc::Receiver<ReloadRequest>,
     buses: BusSet,
     outputs: Outputs,
     discovery: Discovery,
@@ -63,9 +66,15 @@ impl Service {
         }
         let commands = Commands::new(site.clone());
         let buses = BusSet::new(site.clone(), store.clone(), commands.clone());
-        let gateway = Gateway { site, store, commands };
+        let (requests, reloads) = mpsc::channel(4);
+        let gateway = Gateway { site, store, commands, file: file.into(), reloads: requests };
         let (outputs, discovery) = (Outputs::new(gateway.clone())?, Discovery::new(gateway.clone()));
-        Ok(Self { outputs, discovery, gateway, file, buses, stop_signals, hang_up })
+        Ok(Self { outputs, discovery, gateway, reloads, buses, stop_signals, hang_up })
+    }
+
+    /// Serves the page to Home Assistant too, whatever the file says of `http`.
+    pub(crate) async fn serve_ingress(&mut self, ingress: Ingress) {
+        self.outputs.open_ingress(ingress).await;
     }
 
     /// Polls and serves until a signal ends it.
@@ -73,8 +82,7 @@ impl Service {
         let config = self.gateway.site.config();
         log_warnings(&config);
         self.follow_roster().await;
-        let (reload_requests, mut reloads) = mpsc::channel(4);
-        let socket = control::Server::start(&self.file, self.gateway.clone(), reload_requests);
+        let socket = control::Server::start(self.gateway.clone());
         let reporter = tokio::spawn(systemd::report(self.gateway.site.clone()));
         info!("meterbridge {} is ready: {}", env!("CARGO_PKG_VERSION"), self.size());
         drop(config);
@@ -87,12 +95,12 @@ impl Service {
                         error!("a discovered meter cannot be polled: {conflict}");
                     }
                 }
-                Some(request) = reloads.recv() => drop(request.send(self.reload().await)),
+                Some(request) = self.reloads.recv() => drop(request.send(self.reload().await)),
             }
         }
         reporter.abort();
         systemd::stopping();
-        drop((socket, self.discovery));
+        drop((socket, self.discovery, self.reloads));
         self.buses.stop().await;
         self.outputs.stop().await;
         clock::now(&self.gateway.store);
@@ -103,7 +111,7 @@ impl Service {
     async fn reload(&mut self) -> Result<(), String> {
         let outcome = self.apply_file().await;
         match &outcome {
-            Ok(()) => info!("reloaded {}: {}", self.file.display(), self.size()),
+            Ok(()) => info!("reloaded {}: {}", self.gateway.file.display(), self.size()),
             Err(problem) => {
                 error!("the changed file is refused, and the old configuration goes on:\n{problem}")
             }
@@ -112,7 +120,7 @@ impl Service {
     }
 
     async fn apply_file(&mut self) -> Result<(), String> {
-        let file = self.file.clone();
+        let file = self.gateway.file.clone();
         // A large file takes long enough to upset the timing of the buses, which share this thread.
         let loaded =
             tokio::task::spawn_blocking(move || Config::load(&file).map_err(|error| error.to_string()));

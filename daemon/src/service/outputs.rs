@@ -22,6 +22,7 @@ pub(super) struct Outputs {
     mqtt: Output<Mqtt>,
     modbus: Output<SocketAddr>,
     web: Output<SocketAddr>,
+    ingress: Output<web::Ingress>,
 }
 
 impl Outputs {
@@ -40,6 +41,7 @@ impl Outputs {
             mqtt: Output::new("MQTT"),
             modbus: Output::new("Modbus"),
             web: Output::new("the web server"),
+            ingress: Output::new("the page for Home Assistant"),
         })
     }
 
@@ -63,8 +65,12 @@ impl Outputs {
         let _ = runtime.spawn(async {}).await;
     }
 
+    pub(super) async fn open_ingress(&mut self, ingress: web::Ingress) {
+        self.ingress.follow(Some(ingress), &self.runtime, &self.gateway, web::serve_ingress).await;
+    }
+
     pub(super) async fn stop(mut self) {
-        tokio::join!(self.mqtt.stop(), self.modbus.stop(), self.web.stop());
+        tokio::join!(self.mqtt.stop(), self.modbus.stop(), self.web.stop(), self.ingress.stop());
     }
 }
 

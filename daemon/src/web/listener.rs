@@ -18,6 +18,8 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::task::{Id, JoinSet};
 use tokio::time::{sleep, timeout};
 
+use super::Door;
+
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 const MAX_CONNECTIONS: usize = 96;
 /// Keeps one client from shutting out the others. A browser opens six.
@@ -35,9 +37,13 @@ const LIFETIME: Duration = Duration::from_secs(10 * 60);
 pub(super) struct Peer(pub(super) IpAddr);
 
 /// Never returns. Dropping it closes every connection.
-pub(super) async fn listen(address: SocketAddr, router: Router) {
+pub(super) async fn listen(address: SocketAddr, door: Door, router: Router) {
     let listener = bind(address).await;
-    tracing::info!("serving the web page on http://{}/", listener.local_addr().unwrap_or(address));
+    let address = listener.local_addr().unwrap_or(address);
+    match door {
+        Door::Own => tracing::info!("serving the web page on http://{address}/"),
+        Door::Ingress { .. } => tracing::info!("serving the web page to Home Assistant on {address}"),
+    }
     let mut connections = JoinSet::new();
     let mut peers: HashMap<Id, IpAddr> = HashMap::new();
     loop {
@@ -49,7 +55,7 @@ pub(super) async fn listen(address: SocketAddr, router: Router) {
             accepted = listener.accept() => match accepted {
                 Ok((stream, peer)) => {
                     let peer = peer.ip().to_canonical();
-                    if has_room(&peers, peer) && tune(&stream).is_ok() {
+                    if has_room(&peers, peer, door) && tune(&stream).is_ok() {
                         peers.insert(connections.spawn(converse(stream, Peer(peer), router.clone())).id(), peer);
                     }
                 }
@@ -75,9 +81,16 @@ async fn bind(address: SocketAddr) -> TcpListener {
     }
 }
 
-fn has_room(peers: &HashMap<Id, IpAddr>, peer: IpAddr) -> bool {
+/// All of Home Assistant's users share the Supervisor's address, and others must not crowd it out.
+fn has_room(peers: &HashMap<Id, IpAddr>, peer: IpAddr, door: Door) -> bool {
+    let from = |address| peers.values().filter(|other| **other == address).count();
     peers.len() < MAX_CONNECTIONS
-        && peers.values().filter(|other| **other == peer).count() < MAX_CONNECTIONS_PER_ADDRESS
+        && match door {
+            Door::Own => from(peer) < MAX_CONNECTIONS_PER_ADDRESS,
+            Door::Ingress { supervisor } => {
+                peer == supervisor || peers.len() - from(supervisor) < MAX_CONNECTIONS_PER_ADDRESS
+            }
+        }
 }
 
 fn tune(stream: &TcpStream) -> io::Result<()> {

@@ -30,7 +30,7 @@ const FLAGS: &[&str] = &[
     "--window-size=1280,900",
 ];
 
-pub(super) struct Browser {
+pub(crate) struct Browser {
     process: Child,
     pipe: BufReader<UnixStream>,
     _profile: TempDir,
@@ -38,12 +38,12 @@ pub(super) struct Browser {
     session: Option<Value>,
     calls: u64,
     /// Console errors and warnings, exceptions, and requests to anywhere but `origin`.
-    pub(super) complaints: Vec<String>,
+    pub(crate) complaints: Vec<String>,
 }
 
 impl Browser {
     /// Opens `address`, which may hold a password.
-    pub(super) fn open(address: &str) -> Self {
+    pub(crate) fn open(address: &str) -> Self {
         let (profile, (ours, theirs)) = (TempDir::new().unwrap(), UnixStream::pair().unwrap());
         ours.set_read_timeout(Some(PATIENCE)).unwrap();
         let process = Command::new("sh")
@@ -82,7 +82,7 @@ impl Browser {
 
     /// Waits until `script` gives something other than null, false or an exception.
     #[track_caller]
-    pub(super) fn wait(&mut self, script: &str) -> Value {
+    pub(crate) fn wait(&mut self, script: &str) -> Value {
         let start = Instant::now();
         loop {
             let order = json!({"expression": script, "returnByValue": true, "awaitPromise": true});
@@ -100,13 +100,13 @@ impl Browser {
 
     /// Waits until an element that matches `selector` shows `text`.
     #[track_caller]
-    pub(super) fn sees(&mut self, selector: &str, text: &str) {
+    pub(crate) fn sees(&mut self, selector: &str, text: &str) {
         self.wait(&format!("Boolean({})", find(selector, text)));
     }
 
     /// Clicks with the mouse, once the element is there, enabled and not covered.
     #[track_caller]
-    pub(super) fn click(&mut self, selector: &str, text: &str) {
+    pub(crate) fn click(&mut self, selector: &str, text: &str) {
         let mut event = self.wait(&format!(
             "{{ const element = {}; element.scrollIntoView({{block: 'center'}});
                const box = element.getClientRects()[0], x = box.x + box.width / 2, y = box.y + box.height / 2;
@@ -121,7 +121,7 @@ impl Browser {
     }
 
     #[track_caller]
-    pub(super) fn call(&mut self, method: &str, params: Value) -> Value {
+    pub(crate) fn call(&mut self, method: &str, params: Value) -> Value {
         let mut answer = self.exchange(method, params);
         assert!(answer["error"].is_null(), "{method}: {answer}");
         answer["result"].take()
@@ -162,7 +162,7 @@ impl Browser {
     }
 
     #[track_caller]
-    pub(super) fn has_no_complaints(&mut self) {
+    pub(crate) fn has_no_complaints(&mut self) {
         self.wait("true");
         assert_eq!(self.complaints, [""; 0]);
     }

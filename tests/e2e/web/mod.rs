@@ -1,11 +1,11 @@
 //! The HTTP API, the metrics, the guard, and the page in a real browser.
 
 mod api;
-mod browser;
+pub(crate) mod browser;
 pub(crate) mod client;
 mod guard;
 mod metrics;
-mod page;
+pub(crate) mod page;
 
 use crate::rig::{Daemon, Simulator, free_port};
 use client::Client;

@@ -12,7 +12,7 @@ fn lists(browser: &mut Browser, names: &[&str]) {
     browser.wait(&format!("JSON.stringify({NAMES}) === JSON.stringify({})", json!(names)));
 }
 
-fn choose(browser: &mut Browser, value: &str) {
+pub(crate) fn choose(browser: &mut Browser, value: &str) {
     browser.wait(&format!(
         "{{ const option = document.querySelector('option[value={value}]');
            option.selected = true; option.parentNode.dispatchEvent(new Event('change')) }}"
@@ -20,7 +20,7 @@ fn choose(browser: &mut Browser, value: &str) {
 }
 
 /// A string that is missing would show as one of these words.
-fn fits_and_has_every_word(browser: &mut Browser) {
+pub(crate) fn fits_and_has_every_word(browser: &mut Browser) {
     assert_eq!(browser.wait("document.body.innerText.match(/undefined|null|\\[object|\\{\\w+\\}/) ?? 0"), 0);
     assert_eq!(
         browser.wait("document.documentElement.scrollWidth - document.documentElement.clientWidth"),

@@ -73,6 +73,11 @@ impl ScanResult {
         self.sorted().into_iter().map(FoundMeter::of).collect()
     }
 
+    /// Where each of [`Self::meters`] answers.
+    pub(crate) fn locations(&self) -> Vec<Location> {
+        self.sorted().into_iter().map(|find| find.location).collect()
+    }
+
     /// By address and number, which unlike the order of finding means something to a person.
     fn sorted(&self) -> Vec<&Find> {
         let mut finds: Vec<_> = self.finds.values().collect();

@@ -30,6 +30,11 @@ struct Entry {
 impl ScanResult {
     /// A whole configuration. A meter that `current` or its state folder knows keeps its name and slot.
     pub(crate) fn configuration(&self, bus: &Bus, current: Option<&Config>) -> String {
+        format!("{}\n{}", Self::outputs(), self.buses_section(bus, current))
+    }
+
+    /// What a new file starts with.
+    pub(crate) fn outputs() -> String {
         // Port 502 takes root, or the capability that the installed service has.
         let is_privileged = Uid::effective().is_root() || Path::new("/etc/meterbridge").exists();
         let modbus_port = if is_privileged { 502 } else { 5020 };
@@ -43,9 +48,7 @@ modbus:
   listen: 127.0.0.1:{modbus_port}   # 0.0.0.0 serves other machines too
 http:
   listen: 127.0.0.1:8188
-
-{}",
-            self.buses_section(bus, current)
+"
         )
     }
 

@@ -13,9 +13,9 @@ use axum::http::{StatusCode, request};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use super::Refusal;
 use super::api::HEALTH_ROUTE;
 use super::listener::Peer;
+use super::{Door, Refusal};
 use crate::site::Site;
 use password::Lock;
 
@@ -24,11 +24,10 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Only the page's own files may run, and they cannot turn text into markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
-    connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
+    connect-src 'self'; base-uri 'none'; form-action 'none'; \
     require-trusted-types-for 'script'; trusted-types 'none'";
 
-const HEADERS: [(&str, &str); 5] = [
-    ("content-security-policy", POLICY),
+const HEADERS: [(&str, &str); 4] = [
     ("cross-origin-resource-policy", "same-origin"),
     ("x-content-type-options", "nosniff"),
     ("referrer-policy", "same-origin"),
@@ -37,15 +36,30 @@ const HEADERS: [(&str, &str); 5] = [
 
 pub(super) struct Guard {
     site: Site,
+    door: Door,
     lock: Lock,
 }
 
 impl Guard {
-    pub(super) fn new(site: Site) -> Self {
-        Self { site, lock: Lock::default() }
+    pub(super) fn new(site: Site, door: Door) -> Self {
+        Self { site, door, lock: Lock::default() }
+    }
+
+    /// Home Assistant shows the page in a frame, under its own origin.
+    fn policy(&self) -> String {
+        format!("{POLICY}; frame-ancestors '{}'", if self.door == Door::Own { "none" } else { "self" })
     }
 
     async fn admit(&self, request: &request::Parts, peer: Peer) -> Result<(), Response> {
+        if let Door::Ingress { supervisor } = self.door {
+            let stranger = Refusal::forbidden("this page is served only through Home Assistant");
+            let admitted = if peer.0 == supervisor {
+                origin::check_site(request, "x-forwarded-host")
+            } else {
+                Err(stranger)
+            };
+            return admitted.map_err(IntoResponse::into_response);
+        }
         let config = self.site.config();
         let Some(http) = &config.http else {
             return Err(Refusal::unavailable("the web server is being switched off").into_response());
@@ -75,5 +89,6 @@ pub(super) async fn check(
     };
     let late = "there is no outcome in time; if this was an action, it may still have been carried out";
     let answer = tokio::time::timeout(ANSWER_TIMEOUT, answer).await;
-    (HEADERS, answer.map_err(|_| Refusal::new(StatusCode::GATEWAY_TIMEOUT, late))).into_response()
+    let answer = answer.map_err(|_| Refusal::new(StatusCode::GATEWAY_TIMEOUT, late));
+    (HEADERS, [("content-security-policy", guard.policy())], answer).into_response()
 }

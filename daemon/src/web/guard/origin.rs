@@ -14,17 +14,24 @@ use crate::web::Refusal;
 const LOCAL_DOMAINS: [&str; 5] = ["local", "lan", "localdomain", "internal", "home.arpa"];
 
 pub(super) fn check(request: &request::Parts, listed_hosts: &[String]) -> Result<(), Refusal> {
-    let header = |name: &str| request.headers.get(name).map(|value| value.to_str().unwrap_or_default());
     // Every browser sends `Host`. Some health checkers do not.
-    if let Some(host) = header("host").filter(|host| !is_ours(host, listed_hosts, &machine_name())) {
+    if let Some(host) = header(request, "host").filter(|host| !is_ours(host, listed_hosts, &machine_name())) {
         return Err(Refusal::forbidden(format_args!(
             "{host:?} is not a name of this gateway: use its IP address, or add the name to http.hosts"
         )));
     }
+    check_site(request, "host")
+}
+
+/// `host_header` holds the host that the browser has asked for.
+pub(super) fn check_site(request: &request::Parts, host_header: &str) -> Result<(), Refusal> {
+    let header = |name| header(request, name);
     // Browsers send `Sec-Fetch-Site` only over HTTPS and to loopback, and `Origin` with every write.
     let is_foreign = match (header("sec-fetch-site"), header("origin")) {
         (Some(site), _) => !matches!(site, "same-origin" | "none"),
-        (None, Some(origin)) => origin.split_once("://").is_none_or(|(_, host)| Some(host) != header("host")),
+        (None, Some(origin)) => {
+            origin.split_once("://").is_none_or(|(_, host)| Some(host) != header(host_header))
+        }
         (None, None) => false,
     };
     let is_link_to_page = request.method == Method::GET && request.uri.path() == "/";
@@ -32,6 +39,10 @@ pub(super) fn check(request: &request::Parts, listed_hosts: &[String]) -> Result
         return Err(Refusal::forbidden("requests from other sites are refused"));
     }
     Ok(())
+}
+
+fn header<'a>(request: &'a request::Parts, name: &str) -> Option<&'a str> {
+    request.headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
 fn machine_name() -> String {

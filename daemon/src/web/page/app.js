@@ -6,18 +6,20 @@ import { Refusal } from "./daemon.js";
 import { mount, redraw } from "./dom.js";
 import { locale } from "./language.js";
 import { theme } from "./preferences.js";
-import { refreshSite } from "./site.js";
+import { refreshSite, site } from "./site.js";
 import { busPage } from "./views/bus.js";
 import { frame } from "./views/frame.js";
 import { meterPage } from "./views/meter.js";
 import { overviewPage } from "./views/overview.js";
 import { registersPage } from "./views/registers.js";
+import { setupPage } from "./views/setup/page.js";
 
 const REFRESH_MS = 1000;
 const PAGES = new Map([
   ["meter", meterPage],
   ["bus", busPage],
   ["registers", registersPage],
+  ["setup", setupPage],
 ]);
 /** It keeps its search and order while other pages are visited. */
 const overview = overviewPage();
@@ -44,6 +46,7 @@ async function refresh() {
   if (document.hidden) return;
   try {
     await refreshSite();
+    if (!location.hash && site.allows_setup && site.meters.size === 0) location.replace("#/setup");
     if (own === round) await page.refresh?.();
     failure = null;
   } catch (error) {

@@ -21,11 +21,19 @@ export function get(route, query, timeout = READ_TIMEOUT_MS) {
   return request(url(route, query), { signal: AbortSignal.timeout(timeout) });
 }
 
-export function send(method, route, order = {}) {
-  return request(url(route), {
+export function send(method, route, order = {}, query = {}) {
+  return deliver(method, url(route, query), "application/json", JSON.stringify(order));
+}
+
+export function upload(route, bytes, query) {
+  return deliver("POST", url(route, query), "application/octet-stream", bytes);
+}
+
+function deliver(method, address, type, body) {
+  return request(address, {
     method,
-    headers: { "content-type": "application/json" },
-    body: JSON.stringify(order),
+    headers: { "content-type": type },
+    body,
     signal: AbortSignal.timeout(LONG_TIMEOUT_MS),
   });
 }

@@ -79,6 +79,8 @@ function setProp(node, name, value) {
     node.style.cssText = value ?? "";
   } else if (name === "value" && node.matches("input, select")) {
     if (node.value !== value) node.value = value;
+  } else if (name === "checked") {
+    node.checked = Boolean(value);
   } else if (value == null || (value === false && !name.startsWith("aria-"))) {
     node.removeAttribute(name);
   } else if (name !== "key") {

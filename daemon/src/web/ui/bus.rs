@@ -59,7 +59,7 @@ pub(super) async fn details(
     Query(seen): Query<Seen>,
 ) -> Result<Response, Refusal> {
     let (bus, run) = (web.bus(&name)?, web.run);
-    let scan = web.scans.status(&bus.name);
+    let scan = web.listed_bus(&name).ok().and_then(|bus| web.scans.last(&bus)).map(|(_, status)| status);
     let details = move || {
         // A bus that a reload has restarted counts from 0 again.
         let seen = (seen.run == run && seen.traced <= bus.traced()).then_some(seen.traced);

@@ -8,11 +8,13 @@ mod meter;
 mod registers;
 mod scan;
 mod series;
+mod setup;
 mod site;
 
 use std::sync::Arc;
 
 use axum::Router;
+use axum::extract::DefaultBodyLimit;
 use axum::routing::{get, post};
 
 use super::Web;
@@ -28,6 +30,10 @@ pub(super) fn routes() -> Router<Arc<Web>> {
         .route("/ui/meters/{name}/action", post(actions::perform))
         .route("/ui/buses/{name}", get(bus::details))
         .route("/ui/buses/{name}/scan", post(scan::order))
+        .route("/ui/setup", get(setup::listing))
+        .route("/ui/setup/scan", get(setup::finds).post(setup::order_scan))
+        .route("/ui/setup/list", post(setup::upload))
+        .route("/ui/setup/edit", post(setup::edit).layer(DefaultBodyLimit::max(setup::MAX_EDIT_BYTES)))
         .route("/ui/registers", get(registers::page))
         .route("/ui/registers.csv", get(registers::csv))
 }

@@ -1,11 +1,10 @@
-//! Scans begun from the page. Each bus keeps its last, so a scan outlasts the tab that began it.
+//! Scans begun from the page. Each wire keeps its last, so a scan outlasts the tab that began it.
 
-use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use axum::Json;
 use axum::extract::Path;
-use meterbridge_config::{Bus, BusName, Config};
+use meterbridge_config::{Bus, Config};
 use meterbridge_protocol::line::Baud;
 use meterbridge_protocol::master::{Collision, Method, ScanOptions};
 use meterbridge_protocol::reading::Protocol;
@@ -14,14 +13,15 @@ use tokio::sync::watch;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::actions::require_control;
-use crate::bus::{Report, Reports, Work};
-use crate::gateway::{FoundMeter, ScanResult};
+use crate::bus::{Job, Report, Reports, Work, perform_alone};
+use crate::gateway::{FoundMeter, Gateway, ScanResult};
 use crate::web::{Refusal, State};
 
 #[derive(Default)]
-pub(in crate::web) struct Scans(Mutex<HashMap<BusName, Scan>>);
+pub(in crate::web) struct Scans(Mutex<Vec<Scan>>);
 
 struct Scan {
+    bus: Arc<Bus>,
     progress: watch::Receiver<Progress>,
     /// Dropping it stops the scan.
     running: Option<DropGuard>,
@@ -56,45 +56,63 @@ pub(super) enum Order {
 }
 
 impl Scans {
-    pub(super) fn status(&self, bus: &BusName) -> Option<ScanStatus> {
-        let Progress { result, end } = self.all().get(bus)?.progress.borrow().clone();
-        Some(ScanStatus {
-            progress: result.progress,
-            meters: result.meters(),
-            collisions: result.collisions,
-            end,
-        })
+    /// What the last scan of this bus's wire has found.
+    pub(super) fn last(&self, bus: &Bus) -> Option<(ScanResult, ScanStatus)> {
+        let Progress { result, end } =
+            self.all().iter().find(|scan| scan.is_of(bus))?.progress.borrow().clone();
+        let (progress, collisions) = (result.progress, result.collisions.clone());
+        let status = ScanStatus { progress, meters: result.meters(), collisions, end };
+        Some((result, status))
     }
 
-    fn all(&self) -> MutexGuard<'_, HashMap<BusName, Scan>> {
+    /// A new scan takes the place of the wire's last, and stops it. Of wires with no bus, one is kept.
+    pub(super) fn obey(&self, order: Order, bus: Arc<Bus>, gateway: &Gateway) -> Result<(), Refusal> {
+        let (config, mut scans) = (gateway.site.config(), self.all());
+        let Order::Start { protocol, method, baud } = order else {
+            scans.iter_mut().filter(|scan| scan.is_of(&bus)).for_each(|scan| scan.running = None);
+            return Ok(());
+        };
+        scans.retain(|scan| !scan.is_of(&bus) && config.buses.iter().any(|listed| scan.is_of(listed)));
+        let mut options = ScanOptions::default();
+        (options.protocol, options.method, options.bauds) = (protocol, method, Vec::from_iter(baud));
+        let reports = match config.buses.iter().find(|listed| listed.is_named_by(&bus)) {
+            Some(listed) => gateway.commands.submit(&listed.name, Work::Scan(options), false)?,
+            None => {
+                let (job, reports) = Job::new(Work::Scan(options), false);
+                tokio::spawn(perform_alone(bus.clone(), config.timezone.clone(), job));
+                reports
+            }
+        };
+        let ((sender, progress), stop) = (watch::channel(Progress::default()), CancellationToken::new());
+        tokio::spawn(follow(reports, sender, stop.clone(), bus.clone(), config.clone()));
+        scans.push(Scan { bus, progress, running: Some(stop.drop_guard()) });
+        Ok(())
+    }
+
+    fn all(&self) -> MutexGuard<'_, Vec<Scan>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-/// A new scan takes the place of the bus's last, and stops it.
+impl Scan {
+    fn is_of(&self, bus: &Bus) -> bool {
+        self.bus.is_named_by(bus)
+    }
+}
+
+impl ScanStatus {
+    pub(super) fn has_ended(&self) -> bool {
+        self.end.is_some()
+    }
+}
+
 pub(super) async fn order(
     web: State,
     Path(name): Path<String>,
     Json(order): Json<Order>,
 ) -> Result<Json<()>, Refusal> {
     require_control(&web)?;
-    let config = web.gateway.site.config();
-    let bus = config.buses.iter().find(|bus| bus.name.as_str() == name);
-    let bus = bus.ok_or_else(|| Refusal::unknown("bus", &name))?;
-    let mut scans = web.scans.all();
-    scans.retain(|name, _| config.buses.iter().any(|bus| bus.name == *name));
-    if let Some(scan) = scans.get_mut(&bus.name) {
-        scan.running = None;
-    }
-    if let Order::Start { protocol, method, baud } = order {
-        let mut options = ScanOptions::default();
-        (options.protocol, options.method, options.bauds) = (protocol, method, Vec::from_iter(baud));
-        let reports = web.gateway.commands.submit(&bus.name, Work::Scan(options), false)?;
-        let ((sender, progress), stop) = (watch::channel(Progress::default()), CancellationToken::new());
-        tokio::spawn(follow(reports, sender, stop.clone(), bus.clone(), config.clone()));
-        scans.insert(bus.name.clone(), Scan { progress, running: Some(stop.drop_guard()) });
-    }
-    Ok(Json(()))
+    web.scans.obey(order, web.listed_bus(&name)?, &web.gateway).map(Json)
 }
 
 async fn follow(

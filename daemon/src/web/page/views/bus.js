@@ -6,7 +6,7 @@ import { nameOf, t } from "../language.js";
 import { site } from "../site.js";
 import { meterList } from "./meter-list.js";
 import { busProblems } from "./problems.js";
-import { scanner } from "./scan.js";
+import { busScanner } from "./scan.js";
 import { traceLines } from "./trace.js";
 import { badge, card, empty, facts, gauge, heading, percent } from "./widgets.js";
 
@@ -15,7 +15,7 @@ const MOST_LINES = 200;
 const [HIGH_LOAD, HIGH_ERROR_RATE] = [0.8, 0.05];
 
 export function busPage(name) {
-  const [list, scanCard] = [meterList(), scanner(name, refresh)];
+  const [list, scanCard] = [meterList(), busScanner(name, refresh)];
   const bus = () => site.buses.find((bus) => bus.name === name);
   let [details, lines, frozenLines] = [null, [], null];
 

@@ -19,7 +19,12 @@ export function frame(page, failure) {
           h("img", { src: "ui/page/icon.svg", alt: "" }),
           h("span", "meterbridge"),
         ),
-        h("nav", tab("#/", t("overview")), site.has_modbus && tab("#/registers", t("registers"))),
+        h(
+          "nav",
+          tab("#/", t("overview")),
+          site.has_modbus && tab("#/registers", t("registers")),
+          site.allows_setup && tab("#/setup", t("setup")),
+        ),
         h("div.tools", languageButton(), themeButton()),
       ),
     ),

@@ -13,21 +13,30 @@ const SEARCHES = {
 };
 const BAUDS = [300, 1200, 2400, 4800, 9600];
 
-/** Gives a view of the bus's last scan. `refresh` fetches that again. */
-export function scanner(bus, refresh) {
+/** Gives a view of the bus's last scan, with the YAML to paste. `refresh` fetches that scan again. */
+export function busScanner(bus, refresh) {
+  const view = scanner((order) => send("POST", path`ui/buses/${bus}/scan`, order).then(refresh));
+  const results = ({ meters, end }) => [
+    table("finds", findColumns(), meters),
+    end?.yaml && configuration(end.yaml),
+  ];
+  return (scan) => view(scan, { title: t("scan"), about: t("scan.about"), results });
+}
+
+/** Gives the view of a card that starts and stops scans through `give`, and shows their `results`. */
+export function scanner(give) {
   let [search, baud, failure] = ["all", "", null];
 
   async function order(details) {
     try {
-      await send("POST", path`ui/buses/${bus}/scan`, details);
-      await refresh();
+      await give(details);
       failure = null;
     } catch (error) {
       failure = error instanceof Refusal ? error.message : t("action.unknown");
     }
   }
 
-  function controls() {
+  function controls(disabled) {
     const start = () => order({ action: "start", ...SEARCHES[search], baud: Number(baud) || null });
     const bauds = [["", t("scan.own_baud")], ...BAUDS.map((baud) => [baud, t("scan.baud", { baud })])];
     return [
@@ -38,20 +47,20 @@ export function scanner(bus, refresh) {
         (id) => (search = id),
       ),
       menu(t("scan.speed"), bauds, baud, (chosen) => (baud = chosen)),
-      h("button", { onclick: start }, t("scan.start")),
+      h("button", { disabled, onclick: start }, t("scan.start")),
     ];
   }
 
-  return (scan) => {
+  return (scan, { title, about, isDisabled, results, outcome }) => {
     const stop = h("button", { onclick: () => order({ action: "stop" }) }, t("scan.stop"));
     const troubles = [failure, scan?.end?.problem, ...(scan?.collisions ?? [])].filter(Boolean);
     return card(
-      t("scan"),
-      scan && !scan.end ? stop : controls(),
-      scan ? progress(scan) : h("p.note", t("scan.about")),
+      title,
+      scan && !scan.end ? stop : controls(isDisabled),
+      scan ? progress(scan) : h("p.note", about),
       troubles.map((text) => h("p.note.warning", prose(text))),
-      scan?.meters.length > 0 && table("finds", columns(), scan.meters),
-      scan?.end?.yaml && configuration(scan.end.yaml),
+      scan?.meters.length > 0 && results(scan),
+      outcome,
     );
   };
 }
@@ -75,7 +84,7 @@ function progress({ progress, meters, end }) {
   );
 }
 
-function columns() {
+export function findColumns() {
   return [
     ["label", t("number"), (find) => find.id],
     ["protocol", t("protocol"), (find) => PROTOCOLS[find.protocol]],

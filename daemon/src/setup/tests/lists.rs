@@ -1,0 +1,168 @@
+//! Lists as people save them.
+
+use std::io::{Cursor, Write};
+
+use super::Scratch;
+
+const SITE: &str = "state_dir: state\nbuses:\n  - name: b\n    port: /dev/absent\n";
+
+/// Each added meter's line, without the slot and a profile that the list did not give.
+#[track_caller]
+fn lines_from(list: impl AsRef<[u8]>) -> Vec<String> {
+    let file = Scratch::new(SITE);
+    file.import("b", list).unwrap();
+    let text = file.text().replace(", profile: auto", "");
+    text.lines()
+        .filter_map(|line| Some(line.split_once("- {")?.1.split_once(", slot")?.0.to_owned()))
+        .collect()
+}
+
+#[track_caller]
+fn refused(list: impl AsRef<[u8]>, cause: &str) {
+    let file =
+        Scratch::new(format!("{SITE}    meters: [{{name: Café, protocol: mbus, address: 9, slot: 5}}]\n"));
+    file.refuses(cause, |file| file.import("b", list));
+}
+
+/// A workbook of these sheets. In a row, `|` parts the cells, and one that starts with `=` is a number.
+fn workbook(sheets: &[&[&str]]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    let mut put = |name: &str, content: String| {
+        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(content.as_bytes()).unwrap();
+    };
+    let kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
+    let link = |id, own, to| format!(r#"<Relationship Id="r{id}" Type="{kind}/{own}" Target="{to}"/>"#);
+    let each = |part: &dyn Fn(usize) -> String| (0..sheets.len()).map(part).collect::<String>();
+    put(
+        "_rels/.rels",
+        format!("<Relationships>{}</Relationships>", link(0, "officeDocument", "xl/workbook.xml".to_owned())),
+    );
+    let links = each(&|id| link(id, "worksheet", format!("worksheets/{id}.xml")));
+    put("xl/_rels/workbook.xml.rels", format!("<Relationships>{links}</Relationships>"));
+    let names = each(&|id| format!(r#"<sheet name="Sheet{id}" sheetId="{id}" r:id="r{id}"/>"#));
+    put("xl/workbook.xml", format!(r#"<workbook xmlns:r="{kind}"><sheets>{names}</sheets></workbook>"#));
+    for (id, rows) in sheets.iter().enumerate() {
+        let cell = |text: &str| match text.strip_prefix('=') {
+            Some(number) => format!("<c><v>{number}</v></c>"),
+            None => format!(r#"<c t="inlineStr"><is><t>{text}</t></is></c>"#),
+        };
+        let rows: String = rows
+            .iter()
+            .map(|row| format!("<row>{}</row>", row.split('|').map(cell).collect::<String>()))
+            .collect();
+        put(
+            &format!("xl/worksheets/{id}.xml"),
+            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+        );
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+#[test]
+fn a_chinese_list_is_read_in_any_encoding_below_its_title() {
+    let list = "三号楼水表清单,,,,\r\n\r\n序号,名称,表地址,协议,类型,安装地址\r\n1,一单元101,00000805000001,CJ/T 188-2004,冷水表,东侧\r\n\
+                ,,,,,\r\n2,一单元102, １２３４５６７ ,M-Bus,热量表,西侧\r\n";
+    let utf_16 =
+        format!("\u{FEFF}{}", list.replace(',', "\t")).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in
+        [list.into(), format!("\u{FEFF}{list}").into(), encoding_rs::GBK.encode(list).0.into_owned(), utf_16]
+    {
+        assert_eq!(
+            lines_from(bytes),
+            [
+                r#"name: 一单元101, protocol: cjt188, address: "00000805000001", type: water"#,
+                r#"name: 一单元102, protocol: mbus, id: "01234567""#,
+            ]
+        );
+    }
+}
+
+#[test]
+fn a_european_list_has_semicolons_a_code_page_and_numbers_in_its_own_style() {
+    let list = b"sep=;\nAddress:;Hauptstra\xDFe 5\nNAME;Mieter;ID;Min spacing;Baud\n\
+                 K\xFCche,\xA0gro\xDF;M\xFCller;4711;1h;9.600\nB\xFCro;\"a;b\";12.345.678,00;;\nBad;;=\"00000012\";;\n";
+    assert_eq!(
+        lines_from(list),
+        [
+            r#"name: "Küche, groß", protocol: mbus, id: "00004711", min_spacing: 1h, baud: 9600"#,
+            r#"name: Büro, protocol: mbus, id: "12345678""#,
+            r#"name: Bad, protocol: mbus, id: "00000012""#,
+        ]
+    );
+}
+
+#[test]
+fn a_row_needs_no_more_than_a_number() {
+    assert_eq!(
+        lines_from("表号,profile,read\n11110012345678\n12345E67\n87654321,deru-ultrasonic,901F 8102\n"),
+        [
+            r#"name: meter-11110012345678, protocol: cjt188, address: "11110012345678""#,
+            r#"name: meter-12345E67, protocol: mbus, id: "12345E67""#,
+            r#"name: meter-87654321, protocol: cjt188, profile: deru-ultrasonic, read: ["901F", 8102], address: "87654321""#,
+        ]
+    );
+    assert_eq!(lines_from("address\n7"), ["name: b-7, protocol: mbus, address: 7"]);
+}
+
+#[test]
+fn a_workbook_gives_its_first_list_with_numbers_in_full() {
+    let list: &[&str] = &["Meters", "", "Name|Address|Id", "=101|=11110012345678", "b|=5|=4711"];
+    let book = workbook(&[&["Cover"], list, &["id", "=1"]]);
+    assert_eq!(
+        lines_from(&book),
+        [
+            r#"name: 101, protocol: cjt188, address: "11110012345678""#,
+            r#"name: b, protocol: mbus, address: 5, id: "00004711""#
+        ]
+    );
+    assert!(Scratch::new(SITE).import("b", book).unwrap().notes[0].contains("\"Sheet2\" was left out"));
+}
+
+#[test]
+fn a_rounded_number_is_refused_with_its_row_and_text() {
+    refused("Title\n\nname,address\n\"two\nlines\",1\n\nb,1.111E+13", "row 6: \"1.111E+13\" was rounded");
+    refused("name;id\na;1,23457E+07", "row 2: \"1,23457E+07\" was rounded");
+    refused(workbook(&[&["address", "=11110000000000"]]), "row 2: \"1.11100E+13\" was rounded");
+    refused(workbook(&[&["id", "=1234567843230100"]]), "row 2: \"1.23457E+15\" was rounded");
+    assert!(lines_from("address\n1.1110012345678E+13")[0].ends_with("\"11110012345678\""));
+}
+
+#[test]
+fn names_that_differ_only_in_unicode_form_are_duplicates() {
+    refused("name,address\nZoë,1\nZoe\u{308},2", "row 3: the meter on row 2 is also named `Zoë`");
+    refused("name,address\nA1,1\nＡ１,2", "row 3: the meter on row 2 is also named `Ａ１`");
+    refused("name,address\nCafe\u{301},1", "row 2: another meter in the file is also named `Café`");
+}
+
+#[test]
+fn each_other_fault_names_its_row_and_adds_nothing() {
+    refused(
+        "name,address\na,1\nb,1",
+        "row 3: meter `b` and meter `a` (row 2) would both answer to address 1",
+    );
+    refused("name,address\na,805000001", "row 2: address: \"805000001\" is not a CJ/T 188 address");
+    refused("name,address\na,11105745", "row 2: address: \"11105745\"");
+    refused("name,address\na,1\nb,", "row 3: it has no address and no id");
+    refused("name,address\nFlat 1,2,5", "row 2: it has more cells than the header");
+    refused("name,address,note\na,1,\"open\nb,2,", "row 2: a quotation mark is not closed");
+    refused("名称,表号,id\na,1,2", "both give `id`");
+    refused("name,address,slot\na,1,5", "both have slot 5");
+    refused("flat,number\na,1", "no header was found");
+    refused("name,address\n", "no meters below its header");
+    refused(b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1", "an .xls file");
+    refused(&workbook(&[&["id", "=1"]])[..200], "cannot be read as .xlsx");
+}
+
+#[test]
+fn a_second_import_adds_only_what_is_new() {
+    let file = Scratch::new(SITE);
+    file.import("b", "name,address,id\na,1,11111111\nb,00000805000001").unwrap();
+    let import = file.import("b", "name,address,id\nrenamed,,11111111\nb,00000805000001\nc,3").unwrap();
+    let skipped: Vec<_> = import.already_listed.iter().map(|row| (row.row, row.listed_as.as_str())).collect();
+    assert_eq!(skipped, [(2, "a"), (3, "b")]);
+    assert_eq!(
+        Vec::from_iter(import.added.iter().map(|meter| (meter.name.as_str(), meter.slot))),
+        [("c", Some(2))]
+    );
+}
