@@ -79,7 +79,7 @@ impl Scans {
             Some(listed) => gateway.commands.submit(&listed.name, Work::Scan(options), false)?,
             None => {
                 let (job, reports) = Job::new(Work::Scan(options), false);
-                tokio::spawn(perform_alone(bus.clone(), config.timezone.clone(), job));
+                tokio::spawn(perform_alone(bus.clone(), config.timezone.clone(), job, || ()));
                 reports
             }
         };
