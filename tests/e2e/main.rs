@@ -16,6 +16,7 @@ mod demo;
 mod layers;
 mod lines;
 mod modbus;
+mod models;
 mod mqtt;
 mod polling;
 mod release;

@@ -113,6 +113,9 @@ impl NameRule {
             measurement.value = number.map_or(Value::Null, Value::Number);
             measurement.counter = measurement.counter.and_then(|counter| counter.map(scaled));
         }
+        if let Some(scale) = self.scale {
+            measurement.correction = measurement.correction.unwrap_or(Decimal::ONE).checked_mul(scale);
+        }
         measurement.unit = fixed.or(sent);
     }
 }

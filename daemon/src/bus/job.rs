@@ -42,6 +42,8 @@ pub(crate) enum Instruction {
 pub(crate) enum Report {
     Trace(TraceLine),
     Reading(Arc<StampedReading>),
+    /// Why the reading that follows has nulls for numbers that the meter sent.
+    Doubt(String),
     Outcome(Box<Outcome>),
     /// Why the command was not sent without consent.
     Question(String),
@@ -108,6 +110,9 @@ impl Reporter {
     }
 
     pub(super) fn finish(self, outcome: Result<Report, CommandError>) {
+        if let Ok(Report::Reading(stamped)) = &outcome {
+            stamped.reading.doubt.iter().for_each(|doubt| self.tell(Report::Doubt(doubt.to_string())));
+        }
         let outcome = outcome.map(|report| self.tell(report));
         self.tell(Report::Done(outcome));
     }

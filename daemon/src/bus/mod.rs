@@ -3,6 +3,7 @@
 mod channel;
 pub(crate) mod clock;
 mod commands;
+mod interpretation;
 mod job;
 mod notices;
 mod perform;

@@ -9,12 +9,13 @@ use meterbridge_config::{Meter, format_duration};
 use meterbridge_protocol::line::Readout;
 use meterbridge_protocol::master::{Command, Learned};
 use meterbridge_protocol::mbus::Addressing;
+use meterbridge_protocol::reading::Reading;
 
 use super::channel::Channel;
 use super::job::{CommandError, Instruction, Report, Reporter, Subject};
 use super::round::{Round, Turn};
 use crate::schedule::Now;
-use crate::site::StampedReading;
+use crate::site::{Pick, StampedReading};
 
 pub(super) struct Performer<'a> {
     pub(super) channel: &'a mut Channel,
@@ -27,6 +28,14 @@ pub(super) struct Performer<'a> {
 struct Found {
     meter: Arc<Meter>,
     turn: Option<Turn>,
+}
+
+impl Found {
+    /// A meter that has yet to pick its profile picks one for this reading alone.
+    fn adjust(&self, decoded: Reading) -> Reading {
+        let picked = Pick::make(&self.meter, &decoded).and_then(|pick| pick.apply(&self.meter));
+        picked.as_ref().unwrap_or(&self.meter).adjust(decoded)
+    }
 }
 
 impl Performer<'_> {
@@ -57,7 +66,7 @@ impl Performer<'_> {
             .map_err(CommandError::failed)?
             .read(&found.meter.target, &mut learned)
             .await;
-        let reading = found.meter.adjust(reading.map_err(CommandError::failed)?);
+        let reading = found.adjust(reading.map_err(CommandError::failed)?);
         let meter = found.meter.name.clone();
         Ok(Report::Reading(Arc::new(StampedReading::new(meter, Timestamp::now(), 0, reading))))
     }
@@ -110,7 +119,7 @@ impl Performer<'_> {
             round.after_command(turn, learned, changed);
         }
         let mut outcome = outcome.map_err(CommandError::failed)?;
-        outcome.reading = outcome.reading.map(|reading| found.meter.adjust(reading));
+        outcome.reading = outcome.reading.map(|reading| found.adjust(reading));
         Ok(Report::Outcome(Box::new(outcome)))
     }
 

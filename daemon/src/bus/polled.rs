@@ -15,14 +15,18 @@ use super::channel::Channel;
 use super::clock;
 use super::notices::Notices;
 use crate::schedule::{Miss, Now, Timer};
-use crate::site::Quality;
+use crate::site::{Quality, Site};
 use crate::store::{Memory, Recording, Store, Verdict};
 
 /// How long a rationed meter's poll waits for its time to be on disk.
 const DISK_PATIENCE: Duration = Duration::from_secs(1);
 
 pub(super) struct Polled {
+    /// The meter as the configuration has it.
+    pub(super) listed: Arc<Meter>,
+    /// The same, with the profile that it has picked, if it picks one.
     pub(super) meter: Arc<Meter>,
+    pub(super) site: Site,
     pub(super) timer: Timer,
     pub(super) memory: Memory,
     /// The kind of fault that the log last told of.
@@ -32,10 +36,21 @@ pub(super) struct Polled {
 }
 
 impl Polled {
-    pub(super) async fn new(meter: Arc<Meter>, zone: TimeZone, store: &Store) -> Self {
+    pub(super) async fn new(meter: Arc<Meter>, zone: TimeZone, site: Site, store: &Store) -> Self {
         let memory = store.memory(&meter.name).await;
         let timer = Timer::new(meter.clone(), zone, memory.last_asked, Now::read());
-        Self { meter, timer, memory, logged_fault: None, has_answered: false, remarks: Notices::default() }
+        let mut polled = Self {
+            listed: meter.clone(),
+            meter,
+            site,
+            timer,
+            memory,
+            logged_fault: None,
+            has_answered: false,
+            remarks: Notices::default(),
+        };
+        polled.resume_pick(store);
+        polled
     }
 
     /// One read-out. Its reading or its failure goes to the store, and from there to the outputs.
@@ -68,7 +83,10 @@ impl Polled {
         let master = channel.master()?;
         self.spend_ration(store).await;
         let mut learned = self.memory.learned.clone();
-        let outcome = master.read(&self.target(), &mut learned).await;
+        let mut outcome = master.read(&self.target(), &mut learned).await;
+        if outcome.as_ref().is_ok_and(|decoded| self.pick_profile(decoded, store)) {
+            outcome = master.read(&self.target(), &mut learned).await;
+        }
         self.keep(learned, store);
         let recorded = outcome.and_then(|reading| self.record(reading, store, scheduled));
         for remark in master.remarks().to_vec() {
@@ -94,12 +112,8 @@ impl Polled {
         let wait = scheduled.and_then(|start| {
             Some(self.timer.patience(start)).filter(|wait| *wait > start.monotonic.elapsed())
         });
-        let (verdict, recording) = store.record(
-            &self.meter,
-            clock::now(store),
-            self.meter.adjust(reading),
-            wait.unwrap_or_default(),
-        );
+        let (verdict, recording) =
+            store.record(&self.meter, clock::now(store), self.interpret(reading), wait.unwrap_or_default());
         match verdict {
             Verdict::Published => self.timer.settle(),
             Verdict::Incomplete | Verdict::HeldForFall => self.timer.repeat(false, Now::read()),

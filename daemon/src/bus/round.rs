@@ -14,6 +14,7 @@ use super::clock;
 use super::notices::Notices;
 use super::polled::Polled;
 use crate::schedule::Now;
+use crate::site::Site;
 use crate::store::{Recording, Store};
 
 /// A meter's place in the round, good until the next [`Round::assign`].
@@ -27,6 +28,7 @@ enum Trouble {
 }
 
 pub(super) struct Round {
+    site: Site,
     store: Store,
     zone: TimeZone,
     meters: Vec<Polled>,
@@ -39,9 +41,10 @@ pub(super) struct Round {
 }
 
 impl Round {
-    pub(super) fn new(store: Store) -> Self {
+    pub(super) fn new(site: Site, store: Store) -> Self {
         let troubles = Notices::default();
         Self {
+            site,
             store,
             zone: TimeZone::UTC,
             meters: Vec::new(),
@@ -58,10 +61,10 @@ impl Round {
             self.meters.drain(..).map(|polled| (polled.meter.name.clone(), polled)).collect();
         for meter in meters {
             let kept =
-                before.remove(&meter.name).filter(|polled| polled.meter == *meter && self.zone == *zone);
+                before.remove(&meter.name).filter(|polled| polled.listed == *meter && self.zone == *zone);
             self.meters.push(match kept {
                 Some(polled) => polled,
-                None => Polled::new(meter.clone(), zone.clone(), &self.store).await,
+                None => Polled::new(meter.clone(), zone.clone(), self.site.clone(), &self.store).await,
             });
         }
         before.keys().for_each(|gone| channel.state.forget(gone));

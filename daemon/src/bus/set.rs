@@ -79,10 +79,11 @@ impl BusSet {
         let stop = CancellationToken::new();
         let mut inbox = Inbox { assignment: assigned, jobs: queued, stop: stop.clone() };
         let (shared, store, listeners) = (state.clone(), self.store.clone(), self.listeners.clone());
+        let site = self.site.clone();
         let task = tokio::spawn(async move {
             while restart_after_panic(
                 &shared.name,
-                Task::new(&mut inbox, shared.clone(), store.clone(), &listeners).run(),
+                Task::new(&mut inbox, shared.clone(), site.clone(), store.clone(), &listeners).run(),
             )
             .await
             {}

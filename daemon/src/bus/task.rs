@@ -13,7 +13,7 @@ use super::perform::Performer;
 use super::round::Round;
 use super::scanning::Scanning;
 use crate::port::Listeners;
-use crate::site::{BusState, Callers};
+use crate::site::{BusState, Callers, Site};
 use crate::store::Store;
 
 /// Jobs go ahead of polls, but after this many in a row a poll that is due gets its turn.
@@ -51,6 +51,7 @@ impl<'a> Task<'a> {
     pub(super) fn new(
         inbox: &'a mut Inbox,
         state: Arc<BusState>,
+        site: Site,
         store: Store,
         listeners: &Listeners,
     ) -> Self {
@@ -59,7 +60,7 @@ impl<'a> Task<'a> {
         Self {
             inbox,
             channel,
-            round: Round::new(store),
+            round: Round::new(site, store),
             scans: Vec::new(),
             jobs_in_a_row: 0,
             probe_is_next: false,

@@ -91,6 +91,7 @@ impl Progress {
             };
             match report {
                 Some(Report::Trace(line)) => output::note(output::printable(&line.to_string())),
+                Some(Report::Doubt(doubt)) => output::note(format_args!("note: {doubt}")),
                 Some(Report::Misuse(problem)) => return Err(Misuse(problem).into()),
                 Some(Report::Done(outcome)) => return Ok(outcome.map(|()| None)?),
                 report => return Ok(report),
@@ -125,7 +126,9 @@ impl Directory for Global {
                 self.config.display()
             ))
         })?;
-        Ok(((bus, config.timezone), Subject::Described(meter)))
+        let kept =
+            meter.profile_choices().and_then(|_| store::kept_memory(&config, &name).pick?.apply(&meter));
+        Ok(((bus, config.timezone), Subject::Described(kept.unwrap_or(meter))))
     }
 }
 

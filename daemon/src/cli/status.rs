@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{anyhow, bail};
+use indexmap::IndexMap;
 use meterbridge_config::{BusName, format_duration};
 
 use super::dispatch::Progress;
@@ -86,5 +87,14 @@ fn problems(status: &Status) -> Vec<String> {
     let meters = meters.filter_map(|meter| Some(format!("{}: {}", meter.name, meter.problem.as_ref()?)));
     let callers = status.callers.iter().map(|caller| format!("{caller} (last at {:.0})", caller.time));
     let broker = status.broker_problem.iter().chain(&status.broker_left_out).map(|it| format!("mqtt: {it}"));
-    store.chain(broker).chain(buses).chain(callers).chain(meters).collect()
+    store.chain(broker).chain(buses).chain(callers).chain(meters).chain(hints(status)).collect()
+}
+
+/// Meters with the same hint share one line.
+fn hints(status: &Status) -> impl Iterator<Item = String> {
+    let mut meters = IndexMap::<_, Vec<_>>::new();
+    for meter in &status.meters {
+        meter.hints.iter().for_each(|hint| meters.entry(&hint.text).or_default().push(&meter.name));
+    }
+    meters.into_iter().map(|(text, names)| format!("{}: {text}", output::joined(names)))
 }

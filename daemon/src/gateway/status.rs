@@ -8,7 +8,7 @@ use meterbridge_protocol::reading::{Alarm, Key, Protocol, Reading, Unit, Value};
 use serde::{Deserialize, Serialize};
 
 use crate::gateway::Gateway;
-use crate::site::{BusState, Caller, MeterState, Quality};
+use crate::site::{BusState, Caller, Hint, MAIN_TOTALS, MeterState, Quality};
 use crate::store::Health;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -51,6 +51,8 @@ pub(crate) struct MeterStatus {
     pub(crate) problem: Option<String>,
     pub(crate) id: Option<String>,
     pub(crate) manufacturer: Option<String>,
+    pub(crate) model: Option<String>,
+    pub(crate) profile: Option<String>,
     pub(crate) medium: Option<String>,
     pub(crate) time: Option<Timestamp>,
     /// In seconds.
@@ -58,6 +60,25 @@ pub(crate) struct MeterStatus {
     pub(crate) seq: Option<u64>,
     pub(crate) alarms: Vec<Alarm>,
     pub(crate) main: Option<MainValue>,
+    #[serde(default)]
+    pub(crate) hints: Vec<HintStatus>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct HintStatus {
+    kind: String,
+    subject: Option<String>,
+    pub(crate) text: String,
+}
+
+impl HintStatus {
+    fn of(hint: &Hint) -> Self {
+        Self {
+            kind: hint.kind().to_owned(),
+            subject: hint.subject().map(str::to_owned),
+            text: hint.to_string(),
+        }
+    }
 }
 
 /// The value that a meter is there for.
@@ -119,12 +140,15 @@ impl MeterStatus {
             problem: meter.problem().map(str::to_owned),
             id: reading.and_then(|reading| reading.id.clone()),
             manufacturer: reading.and_then(|reading| reading.manufacturer.clone()),
+            model: meter.insight.model.as_deref().map(str::to_owned),
+            profile: meter.config.profile.clone(),
             medium: reading.and_then(|reading| reading.medium.clone()),
             time: stamped.map(|stamped| stamped.time),
             age: meter.age().map(|age| age.as_secs()),
             seq: stamped.map(|stamped| stamped.seq),
             alarms: reading.map(|reading| reading.alarms.clone()).unwrap_or_default(),
             main: reading.and_then(MainValue::of),
+            hints: meter.insight.hints.iter().map(HintStatus::of).collect(),
         }
     }
 }
@@ -132,8 +156,7 @@ impl MeterStatus {
 impl MainValue {
     /// Energy where there is one, as a heat meter also has a volume; else the first total or value with a unit.
     pub(crate) fn of(reading: &Reading) -> Option<Self> {
-        let usual = ["energy", "energy_forward", "cooling_energy", "volume", "volume_forward"];
-        let (key, measurement) = (usual.iter().find_map(|key| reading.values.get_key_value(*key)))
+        let (key, measurement) = (MAIN_TOTALS.iter().find_map(|key| reading.values.get_key_value(*key)))
             .or_else(|| reading.values.iter().find(|(key, _)| key.is_total()))
             .or_else(|| reading.values.iter().find(|(_, measurement)| measurement.unit.is_some()))?;
         let medium = reading.medium.as_deref().unwrap_or_default();

@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use meterbridge_config::{Meter, MeterName, Slot};
 use serde::{Deserialize, Serialize};
 
-use super::StampedReading;
+use super::{Insight, StampedReading};
 
 /// How far a meter's values can be trusted. The numbers are those of the Modbus quality register.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,7 +36,11 @@ impl Quality {
 
 #[derive(Debug, Clone)]
 pub(crate) struct MeterState {
+    /// With the profile that it has picked, if it picks one.
     pub(crate) config: Arc<Meter>,
+    /// The meter before that pick.
+    listed: Option<Arc<Meter>>,
+    pub(crate) insight: Insight,
     /// `None` only when every slot is taken.
     pub(crate) slot: Option<Slot>,
     /// What it is known by through every `formerly`: its first name, unless another meter had that.
@@ -63,6 +67,8 @@ impl MeterState {
         Self {
             identity: config.name.clone(),
             config,
+            listed: None,
+            insight: Insight::default(),
             slot,
             last: None,
             fresh: false,
@@ -73,6 +79,24 @@ impl MeterState {
 
     pub(crate) fn name(&self) -> &MeterName {
         &self.config.name
+    }
+
+    pub(crate) fn take_pick(&mut self, listed: &Arc<Meter>, picked: Arc<Meter>) {
+        (self.listed, self.config) = (Some(listed.clone()), picked);
+    }
+
+    /// In a new roster, a meter whose settings are as `before` keeps its pick and its hints.
+    pub(super) fn follow(&mut self, before: Option<&Self>) {
+        match before.filter(|before| *before.listed.as_ref().unwrap_or(&before.config) == self.config) {
+            Some(before) => {
+                self.listed.clone_from(&before.listed);
+                self.insight.clone_from(&before.insight);
+                if before.listed.is_some() {
+                    self.config = before.config.clone();
+                }
+            }
+            None => (self.listed, self.insight) = Default::default(),
+        }
     }
 
     /// The newest good reading, however old.

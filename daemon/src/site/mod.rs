@@ -4,8 +4,10 @@ mod broker;
 mod bus;
 mod callers;
 mod discovered;
+mod insight;
 mod load;
 mod meter;
+mod pick;
 mod roster;
 mod stamped;
 mod trace;
@@ -23,7 +25,9 @@ pub(crate) use broker::BrokerState;
 pub(crate) use bus::{BusFigures, BusState, ReplyTimes};
 pub(crate) use callers::{Caller, Callers, Refusal};
 pub(crate) use discovered::polled_meters;
+pub(crate) use insight::{Hint, Insight, MAIN_TOTALS};
 pub(crate) use meter::{MeterState, Quality};
+pub(crate) use pick::Pick;
 pub(crate) use roster::{EnrolError, Placement, Roster, SlotOrigin};
 pub(crate) use stamped::StampedReading;
 pub(crate) use trace::TraceLine;
@@ -90,8 +94,9 @@ impl Site {
     }
 
     /// Replaces the configuration and the list of meters, listed and discovered, in one step.
-    pub(crate) fn set_roster(&self, config: Arc<Config>, meters: Vec<MeterState>) {
+    pub(crate) fn set_roster(&self, config: Arc<Config>, mut meters: Vec<MeterState>) {
         let mut view = self.advance();
+        meters.iter_mut().for_each(|meter| meter.follow(view.meter(meter.name().as_str()).map(Arc::as_ref)));
         let revision = view.revision;
         view.config = config;
         view.roster_revision = revision;
