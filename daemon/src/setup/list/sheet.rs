@@ -9,7 +9,9 @@ use meterbridge_config::yaml;
 const MAX_ROWS: usize = 50_000;
 const MAX_CELLS: usize = 500_000;
 const MAX_TEXT_BYTES: usize = 16 << 20;
-const MAX_UNPACKED_BYTES: u64 = 48 << 20;
+const MAX_UNPACKED_BYTES: u64 = 32 << 20;
+/// Of a secondary address.
+const MOST_DIGITS: usize = 16;
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 /// From here on a spreadsheet's number has lost digits.
 const INEXACT: f64 = 1e15;
@@ -96,9 +98,11 @@ fn workbook(bytes: &[u8]) -> Result<Vec<Sheet>, Box<dyn std::error::Error>> {
         let (cells_before, text_bytes) =
             sheets.last().map(|last| (last.cells, last.text_bytes)).unwrap_or_default();
         let mut sheet = Sheet { name: Some(name), cells: cells_before, text_bytes, ..Sheet::default() };
-        while let Some(cell) = cells.next_cell()? {
+        while let Some((cell, style)) = cells.next_cell_with_style_id()? {
             let (row, column) = cell.get_position();
-            sheet.put(row as usize + 1, column as usize, &shown_as(cell.get_value()), None)?;
+            let format = cells.styles().get(style).and_then(|style| style.number_format.as_ref());
+            let text = padded(shown_as(cell.get_value()), format.map_or("", |format| &format.format_code));
+            sheet.put(row as usize + 1, column as usize, &text, None)?;
         }
         sheets.push(sheet);
     }
@@ -121,6 +125,12 @@ fn shown_as(value: &DataRef) -> String {
         DataRef::Empty => String::new(),
         _ => super::cell::DATE.to_owned(),
     }
+}
+
+/// A format such as `00000000000000` is how people keep a number's leading zeros in view.
+fn padded(text: String, format: &str) -> String {
+    let is_padding = format.len() <= MOST_DIGITS && format.bytes().all(|sign| sign == b'0');
+    if is_padding && super::cell::is_digits(&text) { format!("{text:0>0$}", format.len()) } else { text }
 }
 
 impl Sheet {

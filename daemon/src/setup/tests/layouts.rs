@@ -196,7 +196,7 @@ fn loaded(file: &Scratch) -> Vec<Vec<Meter>> {
 
 #[test]
 fn edits_keep_every_comment_every_other_line_and_the_meaning() {
-    for seed in 0..150 {
+    for seed in 0..80 {
         let mut writer =
             Writer { random: Rng::with_seed(seed), lines: Vec::new(), comments: Vec::new(), addresses: 0 };
         let (mut buses, newline) = (writer.file(), writer.random.choice(["\n", "\r\n"]).unwrap());

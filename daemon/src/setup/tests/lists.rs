@@ -25,6 +25,7 @@ fn refused(list: impl AsRef<[u8]>, cause: &str) {
 }
 
 /// A workbook of these sheets. In a row, `|` parts the cells, and one that starts with `=` is a number.
+/// One that starts with `0=` is a number that is shown with 14 digits.
 fn workbook(sheets: &[&[&str]]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
     let mut put = |name: &str, content: String| {
@@ -42,9 +43,12 @@ fn workbook(sheets: &[&[&str]]) -> Vec<u8> {
     put("xl/_rels/workbook.xml.rels", format!("<Relationships>{links}</Relationships>"));
     let names = each(&|id| format!(r#"<sheet name="Sheet{id}" sheetId="{id}" r:id="r{id}"/>"#));
     put("xl/workbook.xml", format!(r#"<workbook xmlns:r="{kind}"><sheets>{names}</sheets></workbook>"#));
+    let formats = r#"<numFmts><numFmt numFmtId="164" formatCode="00000000000000"/></numFmts>"#;
+    let styles = r#"<cellXfs><xf numFmtId="0"/><xf numFmtId="164"/></cellXfs>"#;
+    put("xl/styles.xml", format!("<styleSheet>{formats}{styles}</styleSheet>"));
     for (id, rows) in sheets.iter().enumerate() {
-        let cell = |text: &str| match text.strip_prefix('=') {
-            Some(number) => format!("<c><v>{number}</v></c>"),
+        let cell = |text: &str| match text.split_once('=') {
+            Some((zero, number)) => format!(r#"<c s="{}"><v>{number}</v></c>"#, zero.len()),
             None => format!(r#"<c t="inlineStr"><is><t>{text}</t></is></c>"#),
         };
         let rows: String = rows
@@ -107,13 +111,15 @@ fn a_row_needs_no_more_than_a_number() {
 
 #[test]
 fn a_workbook_gives_its_first_list_with_numbers_in_full() {
-    let list: &[&str] = &["Meters", "", "Name|Address|Id", "=101|=11110012345678", "b|=5|=4711"];
+    let list: &[&str] =
+        &["Meters", "", "Name|Address|Id", "=101|=11110012345678", "b|=5|=4711", "c|0=805000001"];
     let book = workbook(&[&["Cover"], list, &["id", "=1"]]);
     assert_eq!(
         lines_from(&book),
         [
             r#"name: 101, protocol: cjt188, address: "11110012345678""#,
-            r#"name: b, protocol: mbus, address: 5, id: "00004711""#
+            r#"name: b, protocol: mbus, address: 5, id: "00004711""#,
+            r#"name: c, protocol: cjt188, address: "00000805000001""#,
         ]
     );
     assert!(Scratch::new(SITE).import("b", book).unwrap().notes[0].contains("\"Sheet2\" was left out"));
@@ -152,6 +158,7 @@ fn each_other_fault_names_its_row_and_adds_nothing() {
     refused("name,address\n", "no meters below its header");
     refused(b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1", "an .xls file");
     refused(&workbook(&[&["id", "=1"]])[..200], "cannot be read as .xlsx");
+    refused("id\n".repeat(50_001), "more than 50000 rows");
 }
 
 #[test]
