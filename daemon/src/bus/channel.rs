@@ -64,6 +64,10 @@ impl Channel {
         self.is_tcp && !self.connection().is_listening()
     }
 
+    pub(super) fn has_new_call(&mut self) -> bool {
+        self.connection().was_replaced()
+    }
+
     /// How many bytes have come in since the start.
     pub(super) fn received(&mut self) -> u64 {
         self.master.wire_mut().received

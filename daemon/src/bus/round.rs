@@ -118,6 +118,14 @@ impl Round {
         self.meters.iter_mut().for_each(|polled| polled.timer.resume(now));
     }
 
+    /// A terminal has dialled again, so its old connection may have been dead for a while.
+    pub(super) fn repeat_failed_polls(&mut self) {
+        let now = Now::read();
+        for polled in self.meters.iter_mut().filter(|polled| !polled.timer.is_healthy()) {
+            polled.timer.bring_forward(now);
+        }
+    }
+
     /// The poll that the schedule asks for.
     pub(super) async fn take_turn(&mut self, turn: Turn, channel: &mut Channel) {
         let Some(polled) = self.meters.get_mut(turn.0) else { return };

@@ -93,6 +93,9 @@ impl<'a> Task<'a> {
             if self.channel.restore().await {
                 self.round.resume();
             }
+            if self.channel.has_new_call() {
+                self.round.repeat_failed_polls();
+            }
             let next = self.round.next();
             let due = next.filter(|(_, wait)| wait.is_zero()).map(|(turn, _)| turn);
             if (due.is_none() || self.jobs_in_a_row < MOST_JOBS_IN_A_ROW)

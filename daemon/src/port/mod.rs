@@ -43,6 +43,8 @@ pub(crate) struct Connection {
     rs485: bool,
     stream: Option<Stream>,
     unread: VecDeque<u8>,
+    /// Whether a new call has taken the place of an open one, and nobody has asked about it yet.
+    is_replaced: bool,
 }
 
 impl Connection {
@@ -56,6 +58,7 @@ impl Connection {
             rs485: bus.rs485,
             stream: None,
             unread: VecDeque::new(),
+            is_replaced: false,
         }
     }
 
@@ -74,6 +77,11 @@ impl Connection {
     /// Whether it is a terminal's port, and a call could come in.
     pub(crate) fn is_listening(&self) -> bool {
         self.subscription.as_ref().is_some_and(Subscription::is_listening)
+    }
+
+    /// Whether the terminal has dialled again since this was last asked.
+    pub(crate) fn was_replaced(&mut self) -> bool {
+        std::mem::take(&mut self.is_replaced)
     }
 
     /// Waits until a terminal has dialled in. On any other port, that is for ever.
@@ -176,6 +184,7 @@ impl Connection {
         if let Some(call) = self.subscription.as_ref().filter(|_| self.is_open()).and_then(Subscription::take)
         {
             self.stream = Some(Stream::Terminal(Box::new(call)));
+            self.is_replaced = true;
         }
     }
 

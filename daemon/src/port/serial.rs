@@ -30,8 +30,9 @@ pub(super) fn open(path: &Path, format: LineFormat, rs485: bool) -> Result<Seria
 }
 
 pub(super) fn set_framing(port: &mut SerialStream, bit: Parity, stop: StopBits) -> tokio_serial::Result<()> {
-    port.set_parity(parity(bit))?;
-    port.set_stop_bits(stop_bits(stop))
+    // Each call starts from what the port reads back, and some ports read back no parity. So it goes last.
+    port.set_stop_bits(stop_bits(stop))?;
+    port.set_parity(parity(bit))
 }
 
 fn parity(parity: Parity) -> tokio_serial::Parity {

@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use crate::polling::wait_for_readings;
 use crate::rig::{Daemon, Simulator, eventually, finish, free_port, meterbridge, until};
 
 /// Each bus, given by its name and further keys, has a meter of that name at address 1.
@@ -94,7 +93,10 @@ fn terminals_on_one_port_are_told_apart_and_their_chatter_never_reaches_the_bus(
 #[test]
 fn a_bus_is_a_lost_port_until_its_terminal_calls_and_a_new_call_replaces_the_old() {
     let port = free_port();
-    let daemon = Daemon::start(&buses(port, &[("a", "registration: site-1, timeout: 500ms, every: 1s")]));
+    let daemon = Daemon::start(&buses(
+        port,
+        &[("a", "registration: site-1, timeout: 500ms, retries: 0, cron: '0 0 29 2 *'")],
+    ));
     daemon.process.wait_for_log("the terminal site-1 is not connected");
     daemon.cli(&["read", "a"]).fails(1, "is not connected");
 
@@ -102,6 +104,8 @@ fn a_bus_is_a_lost_port_until_its_terminal_calls_and_a_new_call_replaces_the_old
     let mut request = [0; 5];
     old.read_exact(&mut request).unwrap();
     assert_eq!(request, [0x10, 0x40, 0x01, 0x41, 0x16]);
+    // The schedule cannot explain the reading: the poll that the dead connection spoiled is made up.
+    daemon.process.wait_for_log("a: no reply");
     let mut new = terminal(port, 5, "--registration site-1");
     rest_of(old);
     assert_eq!(volume(&daemon, "a"), 5);
@@ -109,8 +113,9 @@ fn a_bus_is_a_lost_port_until_its_terminal_calls_and_a_new_call_replaces_the_old
 
     new.stop();
     until("the bus to be closed", || status(&daemon)["buses"][0]["problem"].is_string());
+    daemon.cli(&["read", "a"]).fails(1, "is not connected");
     new.start_again();
-    wait_for_readings(&daemon, "a", 1);
+    assert_eq!(daemon.wait_for_quality("a", "good")["seq"], 2);
 }
 
 #[test]
