@@ -15,7 +15,7 @@ from pathlib import Path
 import machine
 from rig.bench import ROOT, Bench
 from rig.process import stop_all
-from rows import decode, disk, idle, importing, latency, memory, modbus, rounds, scan, start
+from rows import decode, disk, history, idle, importing, latency, memory, modbus, rounds, scan, start
 from table import Figure, markdown
 
 ROWS: dict[str, Callable[[Bench], list[Figure]]] = {
@@ -31,6 +31,8 @@ ROWS: dict[str, Callable[[Bench], list[Figure]]] = {
     "start": start.measure,
     "import": importing.measure,
     "disk": disk.measure,
+    "year": history.one_year,
+    "decade": history.ten_years,
 }
 
 # The lanes of a stage run side by side, as each either mostly waits or measures no time.

@@ -23,7 +23,7 @@ use std::time::Duration;
 
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
-use meterbridge_protocol::reading::{Key, Value};
+use meterbridge_protocol::reading::{Decimal, Key, Value};
 use serde::{Deserialize, Serialize};
 
 use account::Account;
@@ -52,6 +52,15 @@ pub(crate) struct Accounts {
 impl Accounts {
     /// Takes the next published reading, in the order of `seq`.
     pub(crate) fn take(&mut self, sample: &Sample, zone: &TimeZone, bookings: &mut Vec<Booking>) {
+        let betrays = |(total, value): &(Arc<Total>, Option<Decimal>)| {
+            let account = self
+                .account(total)
+                .filter(|account| account.total.basis == total.basis && account.id == sample.id);
+            account.zip(*value).is_some_and(|(account, value)| account.betrays_an_outage(value, sample.time))
+        };
+        if self.is_between_stretches() && sample.totals.iter().any(betrays) {
+            self.timeline.mistrust(sample.time);
+        }
         let (moment, is_back) = self.timeline.place(sample.time, zone);
         if is_back {
             self.accounts.iter_mut().for_each(|account| account.rewind(moment));

@@ -57,7 +57,7 @@ impl Statement {
         let visits = sum.visits.clone().unwrap_or(times.clone());
         let is_in_doubt = |Unsure { times: doubted, by }: &Unsure| {
             by.abs() > bounds.grace.0.min(bounds.grace.1)
-                && doubted.start <= times.end
+                && doubted.start <= times.end.max(sum.period.end)
                 && times.start < doubted.end
         };
         let clock =

@@ -41,8 +41,6 @@ pub(crate) struct Moment {
     /// The `at` of the reading before it, or its own.
     pub(super) previous: Timestamp,
     pub(super) is_unsure: bool,
-    /// It is the first since the daemon started or its clock was replaced.
-    pub(super) is_first: bool,
 }
 
 /// What a step of the clock means for the readings before it.
@@ -77,6 +75,7 @@ pub(super) struct Timeline {
     /// The long pause between two readings that is likeliest to have been a clock set too far ahead.
     leap: Option<Range<Timestamp>>,
     stretch: Option<Stretch>,
+    mistrusted_until: Option<Timestamp>,
     /// The last step, if it moved the stretch.
     last_move: Option<SignedDuration>,
     pub(super) unsure: Vec<Unsure>,
@@ -88,7 +87,7 @@ impl Timeline {
     }
 
     pub(super) fn end_stretch(&mut self) {
-        (self.stretch, self.last_move) = (None, None);
+        (self.stretch, self.last_move, self.mistrusted_until) = (None, None, None);
     }
 
     /// Keeps what steps of the clock have shown to a `later` state of this timeline.
@@ -108,7 +107,8 @@ impl Timeline {
         *times = times.start.min(time)..times.end.max(moved(time, JUST));
         let first = *self.first.get_or_insert(time);
 
-        let own = Moment { at: time, booked: time, previous: time, is_unsure: time < EARLIEST, is_first };
+        let is_unsure = time < EARLIEST || self.mistrusted_until.is_some_and(|end| time < end);
+        let own = Moment { at: time, booked: time, previous: time, is_unsure };
         let Some(last) = self.last else { return (*self.last.insert(own), false) };
         let behind = last.at.duration_since(time);
         let leap = self.leap.take_if(|leap| (leap.start..moved(leap.end, -DAY)).contains(&time));
@@ -124,27 +124,45 @@ impl Timeline {
                 self.stretch = None;
                 Moment { is_unsure: true, ..own }
             }
-            None if time <= last.at => Moment {
-                at: moved(last.at, JUST),
-                booked: last.booked,
-                previous: last.at,
-                is_unsure: behind > TOLERANCE,
-                is_first,
-            },
+            None if time <= last.at => {
+                // It may also be the earlier clock that was wrong.
+                if is_first && (TOLERANCE..LONGEST_MOVE).contains(&behind) {
+                    self.doubt(time..last.at, behind);
+                }
+                Moment {
+                    at: moved(last.at, JUST),
+                    booked: last.booked,
+                    previous: last.at,
+                    is_unsure: is_unsure || behind > TOLERANCE,
+                }
+            }
             None => {
                 self.note_pause(last.at..time);
                 Moment { booked: period::booked(last.at, time, zone), previous: last.at, ..own }
             }
         };
-        (
-            *self.last.insert(moment),
-            landing.is_some_and(|landing| last.at.duration_since(landing) <= LONGEST_MOVE),
-        )
+        self.last = Some(moment);
+        // A period that opens on a reading of unknown time is no surer than the one that closes on it.
+        let moment = Moment { is_unsure: moment.is_unsure || last.is_unsure, ..moment };
+        (moment, landing.is_some_and(|landing| last.at.duration_since(landing) <= LONGEST_MOVE))
+    }
+
+    /// The stretch that begins at `time` has a clock that stood still.
+    pub(super) fn mistrust(&mut self, time: Timestamp) {
+        self.mistrusted_until = Some(moved(time, LONGEST_MOVE));
+    }
+
+    fn doubt(&mut self, times: Range<Timestamp>, by: SignedDuration) {
+        let smallest = self.unsure.iter().enumerate().min_by_key(|(_, unsure)| unsure.by.abs());
+        if let Some((index, _)) = smallest.filter(|_| self.unsure.len() >= MAX_UNSURE) {
+            self.unsure.remove(index);
+        }
+        self.unsure.push(Unsure { times, by });
     }
 
     /// Takes `time` as that of the last reading, if it is later.
     pub(super) fn skip_to(&mut self, time: Timestamp) -> Moment {
-        let own = Moment { at: time, booked: time, previous: time, is_unsure: false, is_first: false };
+        let own = Moment { at: time, booked: time, previous: time, is_unsure: false };
         self.first.get_or_insert(time);
         *self.last.insert(self.last.filter(|last| last.at >= time).unwrap_or(own))
     }
@@ -176,14 +194,13 @@ impl Timeline {
         if is_taken_back || (length <= LONGEST_MOVE && is_better) {
             self.last_move = Some(by).filter(|_| !is_taken_back);
             let end = moved(times.end, by);
+            self.unsure.retain(|unsure| unsure.times.start != times.start);
             self.stretch = Some(Stretch { times: start..end, after });
             self.last = self.last.map(|last| Moment { at: end, booked: end, ..last });
             return Correction::Move(times);
         }
-        if self.unsure.len() == MAX_UNSURE {
-            self.unsure.remove(0);
-        }
-        self.unsure.push(Unsure { times, by });
+        self.doubt(times, by);
+        self.mistrusted_until = None;
         self.stretch = None;
         Correction::Keep
     }

@@ -36,6 +36,13 @@ class Gateway:
         }
         self.file = bench.write_yaml("config", settings)
 
+    def change(self, **settings: object) -> None:
+        """Replaces keys of the file, for the next start."""
+        self.file.write_text(json.dumps({**json.loads(self.file.read_text()), **settings}))
+
+    def set_schedule(self, every: str) -> None:
+        self.change(buses=[{**bus, "every": every} for bus in json.loads(self.file.read_text())["buses"]])
+
     def start(self, *launcher: str) -> float:
         """Gives the seconds until the daemon said that it is ready."""
         path = f"{self._bench.enter_context(tempfile.TemporaryDirectory())}/notify"

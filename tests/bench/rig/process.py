@@ -74,6 +74,10 @@ class Process:
         for line in self._child.stdout or ():
             self.lines.append((time.time(), line.rstrip()))
 
+    def kill(self) -> None:
+        self._child.kill()
+        self._child.wait()
+
     def stop(self) -> None:
         self._child.terminate()
         try:

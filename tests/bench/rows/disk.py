@@ -1,41 +1,70 @@
-"""The bytes written for each reading, when each has a commit of its own."""
+"""The bytes and the syncs for each reading of 250 heat meters on one bus."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from rig import meters
 from rig.bench import Bench
 from rig.gateway import Gateway
+from rig.simulator import Settings
 from table import Figure
 
-METERS = 250
-# Enough for the log to be folded into the store several times.
-READINGS = 2000
-READINGS_A_YEAR = METERS * 4 * 24 * 365
+# A schedule of 15 minutes on a line that gives 3 readings a second, both some 300 times as fast. So a
+# reading has about as many others to share its commit with.
+EVERY = "3s"
+LINE: Settings = {"timing": False, "delay": "1ms"}
+# Enough for the journal to be folded twice.
+ROUNDS = 75
+READINGS_A_YEAR = 250 * 4 * 24 * 365
+MOST_BYTES, LEAST_READINGS_A_SYNC = 3000, 10
 SECTOR = 512
 
 
-def written(gateway: Gateway) -> dict[str, int]:
-    """The device's count takes in the file system's journal, but also whatever else writes to it."""
+def written(gateway: Gateway) -> tuple[int, int]:
+    """By the daemon, and to the device. That takes in the file system's journal, and whatever else writes to it."""
     os.sync()
-    counts = {"by the daemon, in whole pages": gateway.counter("io", "write_bytes")}
     device = gateway.state.stat().st_dev
     statistics = Path(f"/sys/dev/block/{os.major(device)}:{os.minor(device)}/stat")
-    if statistics.exists():
-        counts["to the device"] = int(statistics.read_text().split()[6]) * SECTOR
-    return counts
+    sectors = int(statistics.read_text().split()[6]) if statistics.exists() else 0
+    return gateway.counter("io", "write_bytes"), sectors * SECTOR
+
+
+def site(bench: Bench, count: int) -> Gateway:
+    bus = replace(meters.by_address(count, meters.HEAT, link_reset=False), line=LINE)
+    return Gateway(bench, [bus], "15m")
 
 
 def measure(bench: Bench) -> list[Figure]:
-    gateway = Gateway(bench, meters.heat_meters(METERS))
+    gateway = site(bench, meters.MOST_ON_A_BUS)
     gateway.start()
-    gateway.wait_for_readings(2 * METERS)
-    before, first = written(gateway), gateway.readings()
-    gateway.wait_for_readings(first + READINGS)
-    after, last = written(gateway), gateway.readings()
-    figures = []
-    for where in before:
-        each = (after[where] - before[where]) / (last - first)
-        year = f"{each * READINGS_A_YEAR / 1e9:.0f} GB a year for {METERS} meters every 15 minutes"
-        figures.append(Figure(f"Written for a reading {where}", "", f"{each / 1000:.1f} kB; {year}"))
-    return figures
+    return on(bench, gateway, "new store")
+
+
+def on(bench: Bench, gateway: Gateway, store: str) -> list[Figure]:
+    """Starts the daemon again on the fast schedule."""
+    gateway.daemon.stop()
+    gateway.set_schedule(EVERY)
+    calls = bench.path("syncs")
+    gateway.start(
+        "strace", "-D", "-f", "-qq", "--seccomp-bpf", "-e", "trace=fsync,fdatasync", "-o", str(calls)
+    )
+
+    def counts(rounds: int) -> tuple[int, ...]:
+        gateway.wait_for_readings(rounds * gateway.meters, seconds=600)
+        return gateway.readings(), calls.read_text().count("sync("), *written(gateway)
+
+    before = counts(2)
+    readings, syncs, own, device = (late - early for early, late in zip(before, counts(2 + ROUNDS)))
+    each, a_sync = own / readings, readings / syncs
+    year = f"{each * READINGS_A_YEAR / 1e9:.0f} GB a year"
+    measured = f"{each / 1000:.1f} kB, or {year}; {device / readings / 1000:.1f} kB on the device"
+    return [
+        Figure(f"Written for a reading, {store}", "at most 3 kB", measured, each <= MOST_BYTES),
+        Figure(
+            f"Readings for each sync, {store}",
+            "at least 10",
+            f"{a_sync:.1f}",
+            a_sync >= LEAST_READINGS_A_SYNC,
+        ),
+    ]

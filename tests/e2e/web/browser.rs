@@ -153,8 +153,10 @@ impl Browser {
                 details["entry"]["level"] == "error" || details["entry"]["level"] == "warning"
             }
             "Network.requestWillBeSent" => {
-                let authority = details["request"]["url"].as_str().unwrap().split('/').nth(2);
-                authority.and_then(|authority| authority.rsplit('@').next()) != Some(&self.origin)
+                // The icon of a date field is the browser's own.
+                let url = details["request"]["url"].as_str().unwrap();
+                let host = url.split('/').nth(2).and_then(|authority| authority.rsplit('@').next());
+                !url.starts_with("data:") && host != Some(&self.origin)
             }
             _ => false,
         };

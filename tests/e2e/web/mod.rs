@@ -6,6 +6,7 @@ pub(crate) mod client;
 mod guard;
 mod metrics;
 pub(crate) mod page;
+mod report;
 
 use crate::rig::{Daemon, Simulator, free_port};
 use client::Client;

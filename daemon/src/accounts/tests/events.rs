@@ -2,11 +2,15 @@
 
 use super::*;
 
-/// Each of `readings` is a day of 2027 with perhaps a time, a volume, and perhaps an id.
+/// Each of `readings` is `boot`, or a day of 2027 with perhaps a time, a volume, and perhaps an id.
 fn desk(readings: &str) -> Desk {
     let mut desk = Desk::new();
     for reading in readings.split(',') {
         let words: Vec<_> = reading.split_whitespace().collect();
+        if words == ["boot"] {
+            desk.restart();
+            continue;
+        }
         let time = desk.zone.to_timestamp(format!("2027-{}", words[0]).parse().unwrap()).unwrap();
         desk.read(time, words.get(2).unwrap_or(&"A"), words[1].parse().ok());
     }
@@ -122,4 +126,53 @@ fn a_leak_needs_a_rise_in_every_hour_and_ends_with_a_quiet_one() {
         desk.accounts.leaks(Duration::from_secs(24 * 3600))
     });
     assert_eq!(leaking.collect::<Vec<_>>(), (44..60).collect::<Vec<_>>());
+}
+
+/// A reading on each of the first 28 days of so many months. They are counted from 1.
+fn daily(months: u32, volume: impl Fn(u32) -> u32) -> String {
+    let days = (1..=months).flat_map(|month| (1..=28).map(move |day| (month, day)));
+    days.map(|(month, day)| format!("{month:02}-{day:02} {}", volume(28 * (month - 1) + day)))
+        .collect::<Vec<_>>()
+        .join(",")
+}
+
+#[test]
+fn a_fall_does_not_take_back_a_rise_that_has_been_counted_on_from_for_months() {
+    let backflow = daily(5, |day| 1000 + day + 4 * u32::from(day > 10) - 4 * u32::from(day > 95));
+    assert!(months(&backflow).starts_with("32, 28, 28, 24 total_decreased"), "{}", months(&backflow));
+    let dip = daily(5, |day| 1000 + day + 50 * u32::from(day > 10) - 45 * u32::from([95, 96].contains(&day)));
+    assert!(
+        months(&dip.replace("01-11 1061", "01-11 1061, 01-11T00:01 1061"))
+            .starts_with("78 total_jumped, 28, 28, 28,")
+    );
+}
+
+#[test]
+fn a_young_meter_that_starts_again_keeps_its_past() {
+    let readings =
+        "01-01 0, 01-08 1, 01-15 2, 01-22 3, 02-01 4, 02-02 0, 02-02T00:15 0, 02-09 1, 02-16 2, 03-01 3";
+    assert_eq!(months(readings), "4, 3 meter_replaced");
+    assert_eq!(
+        months("01-01 0, 02-01 10, 02-02 0, 02-02T00:15 0, 03-01 12"),
+        "10 total_decreased, 2 total_decreased"
+    );
+}
+
+#[test]
+fn a_meter_on_loan_is_billed_for_what_it_counted() {
+    assert_eq!(
+        months("01-01 5000, 01-10 5005, 01-11 100 B, 01-20 103 B, 01-21 5008, 02-01 5010"),
+        "10 meter_replaced"
+    );
+}
+
+#[test]
+fn a_clock_that_is_wrong_for_a_whole_run_leaves_a_note_on_both_months() {
+    for (before, wrong, after) in [
+        ("01-01 5000, 01-31T22:00 5031", "01-31T22:01 5040", "02-12 5043, 03-01 5059"),
+        ("01-01 5000, 01-30T12:00 5009", "02-02 5010", "01-30T13:00 5011, 01-31T23:59 5019, 03-01 5029"),
+    ] {
+        let months = months(&format!("{before}, boot, {wrong}, boot, {after}"));
+        assert_eq!(months.matches("clock_unsure").count(), 2, "{months}");
+    }
 }

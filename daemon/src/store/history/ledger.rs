@@ -89,34 +89,51 @@ impl Ledger<'_> {
         mut is_divided: impl FnMut(&Range<Timestamp>) -> bool,
         mut visit: impl FnMut(&Closing) -> Result<(), E>,
     ) -> Result<(), E> {
+        if let [only] = self.books.as_slice() {
+            return self.each_in(only, times, &mut is_divided, &mut visit);
+        }
+        // A meter may have gone from one name to the other and back.
+        let mut all = Vec::new();
         for own in &self.books {
-            let hours = |times: Range<Timestamp>| {
-                let mut hours = Vec::new();
-                self.each_of::<DiskError>(own, Kind::Hours, &times, |hour| {
-                    hours.extend(times.contains(&hour.period.start).then(|| hour.clone()));
-                    Ok(())
-                })?;
-                Ok::<_, DiskError>(hours)
-            };
-            let mut covered = Period::Day.around(times.start, &self.history.zone).start;
-            let mut last_visit = None;
-            self.each_of::<E>(own, Kind::Days, times, |day| {
-                let follows =
-                    last_visit.is_some() && last_visit == day.visits.as_ref().map(|visits| visits.start);
-                if covered < day.period.start && !follows {
-                    hours(covered..day.period.start)?.iter().try_for_each(&mut visit)?;
-                }
-                (covered, last_visit) = (day.period.end, day.visits.as_ref().map(|visits| visits.end));
-                let parts = if is_divided(&day.period) { hours(day.period.clone())? } else { Vec::new() };
-                let start = |closing: &Closing| closing.visits.as_ref().map(|visits| visits.start);
-                match parts.iter().find_map(start).is_some_and(|first| Some(first) == start(day)) {
-                    true => parts.iter().try_for_each(&mut visit),
-                    false => visit(day),
-                }
+            self.each_in::<DiskError>(own, times, &mut is_divided, &mut |closing| {
+                all.push(closing.clone());
+                Ok(())
             })?;
-            if covered < times.end {
-                hours(covered..times.end)?.iter().try_for_each(&mut visit)?;
+        }
+        all.sort_by_key(|closing| (closing.period.start, start(closing)));
+        all.iter().try_for_each(visit)
+    }
+
+    fn each_in<E: From<DiskError>>(
+        &self,
+        own: &UpToDate,
+        times: &Range<Timestamp>,
+        is_divided: &mut impl FnMut(&Range<Timestamp>) -> bool,
+        visit: &mut impl FnMut(&Closing) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let hours = |times: Range<Timestamp>| {
+            let mut hours = Vec::new();
+            self.each_of::<DiskError>(own, Kind::Hours, &times, |hour| {
+                hours.extend(times.contains(&hour.period.start).then(|| hour.clone()));
+                Ok(())
+            })?;
+            Ok::<_, DiskError>(hours)
+        };
+        let (mut covered, mut last_visit) = (Period::Day.around(times.start, &self.history.zone).start, None);
+        self.each_of::<E>(own, Kind::Days, times, |day| {
+            let (is_divided, follows) =
+                (is_divided(&day.period), last_visit.is_some() && last_visit == start(day));
+            let from = if follows { day.period.start } else { covered.min(day.period.start) };
+            let parts = if is_divided || !follows { hours(from..day.period.end)? } else { Vec::new() };
+            (covered, last_visit) = (day.period.end, day.visits.as_ref().map(|visits| visits.end));
+            let reach = parts.iter().find_map(start).zip(start(day));
+            match reach.is_some_and(|(hours, day)| hours < day || (is_divided && hours == day)) {
+                true => parts.iter().try_for_each(&mut *visit),
+                false => visit(day),
             }
+        })?;
+        if covered < times.end {
+            hours(covered..times.end)?.iter().try_for_each(visit)?;
         }
         Ok(())
     }
@@ -150,4 +167,9 @@ impl Ledger<'_> {
             .take_while(|closing| closing.period.start < times.end)
             .try_for_each(visit)
     }
+}
+
+/// The time of the reading that a closing opens with.
+fn start(closing: &Closing) -> Option<Timestamp> {
+    closing.visits.as_ref().map(|visits| visits.start)
 }

@@ -97,7 +97,10 @@ async fn assert_each_page_costs_only_its_rows(
         let has_readings = has_rows_of(&["blocks", "journal", "history"]);
         let lost = readings as usize - gateway.history_seqs().len();
         assert!(lost <= if has_readings { most_lost } else { 0 }, "{kind}: {lost} readings are lost");
-        assert!(has_readings || gateway.csv(Some(Period::Month), all_time()) == months, "{kind}");
+        assert!(
+            has_rows_of(&["journal", "history"]) || gateway.csv(Some(Period::Month), all_time()) == months,
+            "{kind}"
+        );
         let lost = unsent.saturating_sub(gateway.drain().await.len());
         assert!(
             lost <= if has_rows_of(&["unsent", "outbox"]) { most_lost } else { 0 },

@@ -44,6 +44,8 @@ async fn a_name_that_comes_back_is_not_billed_for_what_the_other_name_was() {
     gateway.reload("", &["old"]).await.unwrap();
     read(&gateway, "old", 59, "115").await;
     assert_eq!(bills(&gateway), "new=6 old=4 old=5");
+    gateway.reload("", &["old, formerly: new"]).await.unwrap();
+    assert_eq!(bills(&gateway), "old=10 old=5");
 }
 
 #[tokio::test]

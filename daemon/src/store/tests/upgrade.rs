@@ -79,8 +79,8 @@ async fn the_accounts_are_worked_out_from_the_old_history_and_go_on_from_it() {
         ",99980,30",
         "rolled_over,9,29",
         "meter_replaced,20,30",
-        "value_missing ends_early,29,9",
-        "value_missing starts_early,81,52",
+        "total_decreased value_missing ends_early,29,9",
+        "total_decreased value_missing starts_early,81,52",
     ];
     assert_eq!(consumption(&gateway), expected);
     assert!(gateway.history_seqs().into_iter().eq(1..=127));

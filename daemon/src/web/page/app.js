@@ -12,6 +12,7 @@ import { frame } from "./views/frame.js";
 import { meterPage } from "./views/meter.js";
 import { overviewPage } from "./views/overview.js";
 import { registersPage } from "./views/registers.js";
+import { reportPage } from "./views/report.js";
 import { setupPage } from "./views/setup/page.js";
 
 const REFRESH_MS = 1000;
@@ -19,6 +20,7 @@ const PAGES = new Map([
   ["meter", meterPage],
   ["bus", busPage],
   ["registers", registersPage],
+  ["report", reportPage],
   ["setup", setupPage],
 ]);
 /** It keeps its search and order while other pages are visited. */

@@ -21,7 +21,7 @@ export function frame(page, failure) {
         ),
         h(
           "nav",
-          tab("#/", t("overview")),
+          tab("#/", t("overview")), tab("#/report", t("report")),
           site.has_modbus && tab("#/registers", t("registers")),
           site.allows_setup && tab("#/setup", t("setup")),
         ),
