@@ -12,6 +12,7 @@ use tokio::sync::mpsc::error::TrySendError;
 
 use super::job::{CommandError, Instruction, Job, Reports, Subject, Work};
 use super::rate_limit::RateLimit;
+use super::valve;
 use crate::site::Site;
 
 /// What the network may ask of a meter, given `allow_control`.
@@ -44,6 +45,12 @@ impl Commands {
     /// Queues `action` ahead of the polls and waits for its outcome, which always comes.
     /// The rate limit, `min_spacing` and `valve: true` are checked here.
     pub(crate) async fn perform(&self, name: &MeterName, action: Action) -> Result<(), CommandError> {
+        let refused =
+            |error: &CommandError| valve::note_refusal(&self.site, name, action, &error.to_string());
+        self.admit(name, action).inspect_err(refused)?.outcome().await
+    }
+
+    fn admit(&self, name: &MeterName, action: Action) -> Result<Reports, CommandError> {
         let meter = self.site.view().meter(name.as_str()).map(|meter| meter.config.clone());
         let meter = meter.ok_or_else(|| CommandError::Refused(format!("there is no meter named {name}")))?;
         if matches!(action, Action::OpenValve | Action::CloseValve) && !meter.valve {
@@ -66,13 +73,13 @@ impl Commands {
             Some(instruction) => Work::Command { subject, instruction, agreed: true },
             None => Work::Read(subject),
         };
-        self.submit(&meter.bus, work, false)?.outcome().await
+        self.submit(&meter.bus, work, false)
     }
 
     /// Queues any work, with no rate limit.
     pub(crate) fn submit(&self, bus: &BusName, work: Work, trace: bool) -> Result<Reports, CommandError> {
         let (job, reports) = Job::new(work, trace);
-        match self.shared().queues.get(bus).map(|queue| queue.try_send(job)) {
+        match self.shared().queues.get(bus).map(|queue| valve::enqueue(job, queue, Some(&self.site))) {
             Some(Ok(())) => Ok(reports),
             Some(Err(TrySendError::Full(_))) => Err(CommandError::Refused(format!(
                 "too many commands wait for the bus {bus}; try again later"

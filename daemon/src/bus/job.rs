@@ -11,6 +11,7 @@ use super::traced_port::Tap;
 use crate::site::{StampedReading, TraceLine};
 
 /// The meter that a job is for.
+#[derive(Clone)]
 pub(crate) enum Subject {
     /// One that the bus polls.
     Polled(MeterName),
@@ -20,6 +21,8 @@ pub(crate) enum Subject {
 
 pub(crate) enum Work {
     Read(Subject),
+    /// A read after a valve command, which `min_spacing` does not hold up.
+    Look(Subject),
     /// Unless a person has `agreed`, a command that needs consent only gives a [`Report::Question`].
     Command {
         subject: Subject,
@@ -49,6 +52,8 @@ pub(crate) enum Report {
     Question(String),
     /// Why the command cannot be meant.
     Misuse(String),
+    /// The meter took a valve command, but does not show the position yet. Only the bus sees this.
+    Unsettled,
     /// A scan's progress, from 0 to 1.
     Progress(f64),
     /// A scan's find. An index that comes again corrects the earlier one.
@@ -85,19 +90,27 @@ impl Job {
     /// With `trace`, the reports include the bytes on the bus. Dropping them calls the job off.
     pub(crate) fn new(work: Work, trace: bool) -> (Self, Reports) {
         let (sender, receiver) = mpsc::unbounded_channel();
-        (Self { work, reporter: Reporter { sender, trace } }, Reports(Some(receiver)))
+        (Self { work, reporter: Reporter { sender, asker: None, trace } }, Reports(Some(receiver)))
+    }
+
+    /// A step of the job of `asker`, which is called off with that.
+    pub(super) fn on_behalf_of(asker: &Reporter, work: Work) -> (Self, Reports) {
+        let (mut job, reports) = Self::new(work, asker.trace);
+        job.reporter.asker = Some(asker.sender.clone());
+        (job, reports)
     }
 }
 
 /// The channel has no bound, so that the bus never waits for it: one job's reports are finite.
 pub(super) struct Reporter {
     sender: mpsc::UnboundedSender<Report>,
-    trace: bool,
+    asker: Option<mpsc::UnboundedSender<Report>>,
+    pub(super) trace: bool,
 }
 
 impl Reporter {
     pub(super) fn is_called_off(&self) -> bool {
-        self.sender.is_closed()
+        self.asker.as_ref().unwrap_or(&self.sender).is_closed()
     }
 
     pub(super) fn tap(&self) -> Option<Tap> {

@@ -7,13 +7,14 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use meterbridge_config::{Meter, format_duration};
 use meterbridge_protocol::line::Readout;
-use meterbridge_protocol::master::{Command, Learned};
+use meterbridge_protocol::master::{Command, Fault, Learned};
 use meterbridge_protocol::mbus::Addressing;
 use meterbridge_protocol::reading::Reading;
 
 use super::channel::Channel;
 use super::job::{CommandError, Instruction, Report, Reporter, Subject};
 use super::round::{Round, Turn};
+use super::valve;
 use crate::schedule::Now;
 use crate::site::{Pick, StampedReading};
 
@@ -45,7 +46,22 @@ impl Performer<'_> {
             Ok(found) => found,
             Err(refusal) => return reporter.finish(Err(refusal)),
         };
-        let (Subject::Polled(_), Some(round), Some(turn)) = (subject, &mut self.round, found.turn) else {
+        match subject {
+            Subject::Polled(_) => self.poll(found, reporter).await,
+            Subject::Described(_) => reporter.finish(self.read_unrecorded(&found).await),
+        }
+    }
+
+    /// The outputs are to show where a valve went, however its meter was named.
+    pub(super) async fn look(&mut self, subject: Subject, reporter: Reporter) {
+        match self.find(&subject) {
+            Ok(found) => self.poll(found, reporter).await,
+            Err(refusal) => reporter.finish(Err(refusal)),
+        }
+    }
+
+    async fn poll(&mut self, found: Found, reporter: Reporter) {
+        let (Some(round), Some(turn)) = (&mut self.round, found.turn) else {
             return reporter.finish(self.read_unrecorded(&found).await);
         };
         if let Some(polled) = round.poll(turn, self.channel, false).await {
@@ -90,7 +106,7 @@ impl Performer<'_> {
                         Err(CommandError::Refused(objection))
                     }
                     (None, Some(warning)) if !agreed => Ok(Report::Question(warning.to_owned())),
-                    (None, _) => self.send(command, found).await,
+                    (None, _) => self.send(command, found, &reporter).await,
                 }
             }
             Err(refusal) => Err(refusal),
@@ -108,15 +124,26 @@ impl Performer<'_> {
 
     /// `min_spacing` refuses a command that only fetches data. It never holds up a write: a valve
     /// must close when told to.
-    async fn send(&mut self, command: Command, found: Found) -> Result<Report, CommandError> {
+    async fn send(
+        &mut self,
+        command: Command,
+        found: Found,
+        reporter: &Reporter,
+    ) -> Result<Report, CommandError> {
         let found = if command.is_write() { found } else { self.check_ration(found)? };
         let mut learned = self.approach(&found).await?;
         let master = self.channel.master().map_err(CommandError::failed)?;
         let outcome = master.command(&found.meter.target, &mut learned, &command).await;
+        let is_for_valve = valve::position_for(command).is_some();
+        let is_unsettled = is_for_valve && matches!(outcome, Err(Fault::NotApplied(_)));
+        if is_unsettled {
+            reporter.tell(Report::Unsettled);
+        }
         if let (Some(round), Some(turn)) = (&mut self.round, found.turn) {
             // A poll would end the test that an application reset may have begun.
             let changed = command.is_write() && !matches!(command, Command::ApplicationReset(_));
-            round.after_command(turn, learned, changed);
+            let is_followed = is_unsettled || is_for_valve && outcome.is_ok();
+            round.after_command(turn, learned, changed && !is_followed);
         }
         let mut outcome = outcome.map_err(CommandError::failed)?;
         outcome.reading = outcome.reading.map(|reading| found.adjust(reading));

@@ -12,6 +12,7 @@ use super::job::{CommandError, Job, Work};
 use super::perform::Performer;
 use super::round::Round;
 use super::scanning::Scanning;
+use super::valve;
 use crate::port::Listeners;
 use crate::site::{BusState, Callers, Site};
 use crate::store::Store;
@@ -144,6 +145,7 @@ async fn begin(
     performer.channel.set_tap(reporter.tap());
     match work {
         Work::Read(subject) => performer.read(subject, reporter).await,
+        Work::Look(subject) => performer.look(subject, reporter).await,
         Work::Command { subject, instruction, agreed } => {
             performer.command(subject, instruction, agreed, reporter).await
         }
@@ -168,7 +170,13 @@ pub(crate) async fn perform_alone(bus: Arc<Bus>, zone: TimeZone, job: Job, when_
     }
     when_open();
     let mut scans = Vec::new();
-    begin(job, &bus, Performer { channel: &mut channel, round: None, zone: &zone }, &mut scans).await;
+    // A valve command is followed by jobs of its own.
+    let (queue, mut jobs) = mpsc::channel(1);
+    valve::enqueue(job, &queue, None).ok();
+    drop(queue);
+    while let Some(job) = jobs.recv().await {
+        begin(job, &bus, Performer { channel: &mut channel, round: None, zone: &zone }, &mut scans).await;
+    }
     while let Some(scan) = scans.pop() {
         scans.extend(scan.step(&mut channel).await);
     }

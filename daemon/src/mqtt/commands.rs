@@ -13,7 +13,7 @@ use super::message::{Kind, Message};
 use super::publisher::Publisher;
 use super::topics::Topics;
 use super::window::WINDOW;
-use crate::bus::{Action, CommandError, Commands};
+use crate::bus::{Action, CommandError, Commands, note_refusal};
 use crate::site::Site;
 
 /// The largest command, and the longest meter name in its topic, in bytes.
@@ -67,6 +67,10 @@ impl<'a> Desk<'a> {
         let (id, action) = parse(payload);
         let echo = Echo { id, action: action.as_ref().ok().copied() };
         if let Err(reason) = self.accept(meter, action, echo.id.clone()) {
+            let known = self.site.view().meter(meter).map(|state| state.name().clone());
+            if let Some((meter, action)) = known.zip(echo.action) {
+                note_refusal(self.site, &meter, action, &reason);
+            }
             self.answer(meter, &echo, Err(CommandError::Refused(reason)));
         }
     }
@@ -101,8 +105,16 @@ impl<'a> Desk<'a> {
         orders
             .for_each_concurrent(MAX_RUNNING, |Order { meter, action, id }| async move {
                 let outcome = perform(commands, &meter, action, stop).await;
-                if action != Action::Read && outcome.is_ok() {
-                    tracing::info!(%meter, "MQTT command {} is done", serde_json::json!(action));
+                // The bus logs what goes wrong with a read or a valve.
+                match (action, &outcome) {
+                    (Action::Read, _) => {}
+                    (_, Ok(())) => {
+                        tracing::info!(%meter, "MQTT command {} is done", serde_json::json!(action))
+                    }
+                    (Action::SetTime, Err(CommandError::Failed(cause))) => {
+                        tracing::warn!(%meter, "setting the clock failed: {cause}");
+                    }
+                    (_, Err(_)) => {}
                 }
                 self.answer(meter.as_str(), &Echo { id, action: Some(action) }, outcome);
             })

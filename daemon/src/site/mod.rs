@@ -123,7 +123,6 @@ impl Site {
     }
 
     /// Notes what has become of a command for a meter's valve. Returns what was noted before.
-    #[expect(dead_code, reason = "the buses do not report their valve commands yet")]
     pub(crate) fn note_valve(
         &self,
         name: &MeterName,

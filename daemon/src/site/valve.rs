@@ -23,7 +23,6 @@ impl ValveActivity {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-#[expect(dead_code, reason = "the buses do not report their valve commands yet")]
 pub(crate) enum ValveOutcome {
     Running,
     Done,

@@ -10,6 +10,7 @@ mod limits;
 mod picky_broker;
 mod proxy;
 mod retained;
+mod valves;
 
 use std::collections::BTreeMap;
 
