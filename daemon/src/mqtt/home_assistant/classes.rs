@@ -108,7 +108,7 @@ impl Role {
     }
 }
 
-fn class_by_key(key: &Key, unit: Option<&Unit>) -> Option<&'static str> {
+pub(super) fn class_by_key(key: &Key, unit: Option<&Unit>) -> Option<&'static str> {
     let fits =
         |(start, _, own): &&(&str, _, _)| key.as_str().starts_with(start) && unit.map(Unit::as_str) == *own;
     BY_KEY.iter().find(fits).map(|(_, class, _)| *class)

@@ -1,12 +1,12 @@
 //! The entities of a device. A template that gives `None` makes its entity unknown, which is safe
-//! for the statistics.
+//! for the statistics. Templates are most of a message, so they have no spare spaces.
 
 use meterbridge_protocol::reading::{Alarm, Unit};
 use serde_json::{Value, json};
 
 use super::classes::{self, Role};
 use super::escape::{id_part, literal};
-use super::sensors::Sensor;
+use super::sensors::{Sensor, USUAL_DECIMALS};
 use super::{Device, Setting};
 use crate::bus::Action;
 
@@ -55,38 +55,45 @@ fn value(sensor: &Sensor, device: &Device, Setting { meter, topics, .. }: Settin
     }
     let class = role.device_class(sensor.meaning(), sensor.unit.as_ref(), device.nameplate.medium.as_deref());
     let enabled = matches!(role, Role::Total | Role::Measurement);
+    // Home Assistant heeds a new precision only when it starts, so a guess is better than none. With
+    // one it refuses any state but a number.
+    let decimals = match role {
+        Role::Total | Role::Measurement => sensor.decimals.or(Some(USUAL_DECIMALS)),
+        Role::Stored | Role::Diagnostic => sensor.decimals.filter(|_| sensor.unit.is_some()),
+    };
     let mut options = vec![
         ("name", name.into()),
-        ("val_tpl", value_template(sensor).into()),
+        ("val_tpl", value_template(sensor, class).into()),
         ("unit_of_meas", json!(sensor.unit.as_ref().map(Unit::as_str))),
         ("dev_cla", json!(class)),
         ("stat_cla", json!(role.state_class())),
-        // A precision makes Home Assistant refuse any state but a number.
-        ("sug_dsp_prc", json!(sensor.decimals.filter(|_| enabled || sensor.unit.is_some()))),
+        ("sug_dsp_prc", json!(decimals)),
         ("ent_cat", json!((role == Role::Diagnostic).then_some("diagnostic"))),
         ("en", json!((!enabled).then_some(false))),
     ];
     if role == Role::Total && !sensor.retired {
-        let own = format!("{{'meter_reading': {}, 'meter_id': value_json['id']}}", own_figure(sensor));
+        let own = format!("{{'meter_reading':{},'meter_id':value_json.id}}", own_figure(sensor));
         options.extend(attributes(topics.state(meter), &own));
     }
     Component { id, platform: "sensor", options }
 }
 
-/// A total follows `continuous`. Without that it checks the meter's number itself, so that no order of
-/// messages can give it another meter's.
-fn value_template(sensor: &Sensor) -> String {
+/// A total follows `continuous`. Without that it checks the meter's number itself, so that neither the
+/// order of messages nor a lost state folder can give it another meter's figure.
+fn value_template(sensor: &Sensor, class: Option<&str>) -> String {
     let own = own_figure(sensor);
-    let number = |figure| format!("{{% set v = {figure} %}}{{{{ v if v is number else None }}}}");
+    let number = |figure| format!("{{%set v={figure}%}}{{{{v if v is number else None}}}}");
     match (sensor.role(), &sensor.unit) {
-        _ if sensor.retired => "{{ None }}".into(),
+        _ if sensor.retired => "{{None}}".into(),
         (Role::Total, _) => number(format!(
-            "value_json.get('continuous', {{}}).get({}, {own} if value_json['id'] == {} else None)",
+            "value_json.get('continuous',{{}}).get({},{own} if value_json.id=={} else None)",
             literal(sensor.key.as_str()),
-            sensor.counted_by.as_deref().map_or("None".into(), literal)
+            sensor.matched_by.as_deref().or(sensor.counted_by.as_deref()).map_or("None".into(), literal)
         )),
+        // A quantity that has a class is a number or null.
+        _ if class.is_some() => format!("{{{{{own}}}}}"),
         (Role::Measurement, _) | (_, Some(_)) => number(own),
-        (_, None) => format!("{{{{ ({own} | string)[:{MAX_STATE}] }}}}"),
+        (_, None) => format!("{{{{({own}|string)[:{MAX_STATE}]}}}}"),
     }
 }
 
@@ -96,7 +103,7 @@ fn own_figure(sensor: &Sensor) -> String {
 }
 
 fn attributes(topic: String, dictionary: &str) -> [(&'static str, Value); 2] {
-    [("json_attr_t", topic.into()), ("json_attr_tpl", format!("{{{{ {dictionary} | tojson }}}}").into())]
+    [("json_attr_t", topic.into()), ("json_attr_tpl", format!("{{{{({dictionary})|tojson}}}}").into())]
 }
 
 /// For what is of use just when the meter is offline.
@@ -109,7 +116,7 @@ fn valve(device: &Device, Setting { meter, topics, .. }: Setting) -> Component {
     let mut options = vec![
         ("name", "Valve".into()),
         ("stat_t", topics.valve(meter).into()),
-        ("val_tpl", "{{ None if value_json['state'] == 'fault' else value_json['state'] }}".into()),
+        ("val_tpl", "{{None if value_json.state=='fault' else value_json.state}}".into()),
         ("dev_cla", classes::supply(device.nameplate.medium.as_deref()).unwrap_or("water").into()),
     ];
     if device.controllable {
@@ -127,18 +134,17 @@ fn valve_command(setting: Setting) -> Component {
     let mut options = vec![
         ("name", "Valve command".into()),
         ("stat_t", topic.clone().into()),
-        ("val_tpl", "{{ value_json['outcome'] }}".into()),
+        ("val_tpl", "{{value_json.outcome}}".into()),
         ("dev_cla", "enum".into()),
         ("ops", json!(["running", "done", "refused", "failed"])),
         available_with_gateway(setting),
     ];
-    options.extend(attributes(topic, "{'action': value_json['action'], 'error': value_json['error']}"));
+    options.extend(attributes(topic, "{'action':value_json.action,'error':value_json.error}"));
     Component { id: "valve_command".into(), platform: "sensor", options }
 }
 
 fn alarm(alarm: &Alarm) -> Component {
-    let template =
-        format!("{{{{ 'ON' if {} in value_json['alarms'] else 'OFF' }}}}", literal(alarm.as_str()));
+    let template = format!("{{{{'ON' if {} in value_json.alarms else 'OFF'}}}}", literal(alarm.as_str()));
     let options = vec![
         ("name", title(alarm.as_str()).into()),
         ("val_tpl", template.into()),
@@ -150,7 +156,7 @@ fn alarm(alarm: &Alarm) -> Component {
 fn last_reading() -> Component {
     let options = vec![
         ("name", "Last reading".into()),
-        ("val_tpl", "{{ value_json['time'] }}".into()),
+        ("val_tpl", "{{value_json.time}}".into()),
         ("dev_cla", "timestamp".into()),
         ("ent_cat", "diagnostic".into()),
         ("en", false.into()),

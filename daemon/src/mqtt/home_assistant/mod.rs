@@ -67,7 +67,7 @@ impl Device {
                     manufacturer: reading.manufacturer.clone(),
                     medium: reading.medium.clone(),
                 };
-                (nameplate, sensors::after(stamped, &meter.config, known))
+                (nameplate, sensors::after(stamped, meter, known))
             }
         };
         // A profile declares a valve for a whole model, of which some meters report none.

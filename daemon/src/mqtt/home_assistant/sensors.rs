@@ -6,15 +6,17 @@ use meterbridge_config::Meter;
 use meterbridge_protocol::reading::{Key, Measurement, Reading, Unit, Value, Valve};
 use serde::{Deserialize, Serialize};
 
-use super::classes::Role;
-use crate::site::StampedReading;
+use super::classes::{Role, class_by_key};
+use crate::site::{MeterState, Quality, StampedReading};
 
 /// A key is given up when it has been missing for this long, and from this many readings.
 const PATIENCE: (SignedDuration, u64) = (SignedDuration::from_hours(30 * 24), 10);
 /// How many entities are kept beside those of the newest reading. The longest missing go first.
 const MAX_MISSING: usize = 256;
-/// A value with more decimals than the first comes from a float or a conversion, and is shown with the second.
-const DECIMALS: (u32, u32) = (6, 3);
+/// A value with more decimals than this comes from a float or a conversion.
+const MOST_DECIMALS: u32 = 6;
+/// What is shown where the meter's own decimals are not known.
+pub(super) const USUAL_DECIMALS: u32 = 3;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Sensor {
@@ -29,10 +31,13 @@ pub(super) struct Sensor {
     /// The most decimals that the meter has sent it with.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) decimals: Option<u32>,
-    /// For a total, the number of the meter that first counted it. Another meter's total carries it on
-    /// through `continuous`. Without that it is another entity, so that the step is not booked as use.
+    /// For a total, the number of the meter that first counted it. One that has no account is another
+    /// entity for each meter, so that the step between two is not booked as use.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) counted_by: Option<String>,
+    /// A later meter whose own figure is the endless count, so that `continuous` lacks it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) matched_by: Option<String>,
     /// The total of a meter that is gone stays: its history is in the Energy dashboard, and its entity
     /// id must not pass to the new total.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -43,7 +48,7 @@ pub(super) struct Sensor {
 }
 
 /// The sensors of `stamped`, then those of `known` that are worth keeping without it.
-pub(super) fn after(stamped: &StampedReading, meter: &Meter, known: &[Sensor]) -> Vec<Sensor> {
+pub(super) fn after(stamped: &StampedReading, meter: &MeterState, known: &[Sensor]) -> Vec<Sensor> {
     let reading = &stamped.reading;
     let values = reading.values.iter().filter(|(key, _)| key.as_str() != Valve::KEY);
     let mut sensors: Vec<_> =
@@ -51,7 +56,7 @@ pub(super) fn after(stamped: &StampedReading, meter: &Meter, known: &[Sensor]) -
     let missing: Vec<_> = known
         .iter()
         .filter(|old| !sensors.iter().any(|new| (&new.key, &new.counted_by) == (&old.key, &old.counted_by)))
-        .filter_map(|old| old.clone().missing_from(stamped, meter))
+        .filter_map(|old| old.clone().missing_from(stamped, &meter.config))
         .take(MAX_MISSING)
         .collect();
     sensors.extend(missing);
@@ -64,31 +69,50 @@ impl Sensor {
         key: &Key,
         measurement: &Measurement,
         stamped: &StampedReading,
-        meter: &Meter,
+        meter: &MeterState,
         known: &[Self],
     ) -> Self {
         let Measurement { unit, label, value, .. } = measurement.clone();
         // Of several with one key, the first is the one that was last fed.
         let last = known.iter().find(|old| old.key == *key);
         // A reading from before a change of configuration may hold a name that only that one can explain.
-        let source =
-            Some(meter.source_key(key)).filter(|source| source != key).or_else(|| last?.source.clone());
-        // A conversion and the store drop trailing zeros, so one reading may have too few.
-        let sent = value.as_number().map(|it| if it.scale() > DECIMALS.0 { DECIMALS.1 } else { it.scale() });
+        let source = Some(meter.config.source_key(key))
+            .filter(|source| source != key)
+            .or_else(|| last?.source.clone());
+        // The store drops trailing zeros, and so does a conversion, after which a 0 tells nothing.
+        let sent = value
+            .as_number()
+            .filter(|it| meter.quality() == Quality::Good && (it.scale(), it.is_zero()) != (0, true));
+        let sent = sent.map(|it| if it.scale() > MOST_DECIMALS { USUAL_DECIMALS } else { it.scale() });
         let decimals = sent.max(last.filter(|last| last.unit == unit).and_then(|last| last.decimals));
-        let (key, counted_by, retired, missing_since) = (key.clone(), None, false, None);
-        let mut sensor = Self { key, source, unit, label, decimals, counted_by, retired, missing_since };
+        let mut sensor = Self {
+            key: key.clone(),
+            source,
+            unit,
+            label,
+            decimals,
+            counted_by: None,
+            matched_by: None,
+            retired: false,
+            missing_since: None,
+        };
         if sensor.role() == Role::Total {
-            let goes_on = stamped.continuous.contains_key(&sensor.key) || value.as_number().is_none();
-            let carried_on = last.filter(|last| goes_on && last.role() == Role::Total);
-            sensor.counted_by.clone_from(carried_on.map_or(&stamped.reading.id, |last| &last.counted_by));
+            let meter_id = &stamped.reading.id;
+            let last = last.filter(|last| last.role() == Role::Total && meter.config.is_total(key));
+            sensor.counted_by.clone_from(last.map_or(meter_id, |last| &last.counted_by));
+            sensor.matched_by = match last.filter(|_| stamped.continuous.contains_key(key)) {
+                Some(last) => last.matched_by.clone(),
+                None => meter_id.clone().filter(|_| *meter_id != sensor.counted_by),
+            };
         }
         sensor
     }
 
     /// The key that says what the value is: the new name if it is a standard one, else the old one.
     pub(super) fn meaning(&self) -> &Key {
-        self.source.as_ref().filter(|_| self.key.fixed_unit().is_none()).unwrap_or(&self.key)
+        let is_standard =
+            self.key.fixed_unit().is_some() || class_by_key(&self.key, self.unit.as_ref()).is_some();
+        self.source.as_ref().filter(|_| !is_standard).unwrap_or(&self.key)
     }
 
     pub(super) fn role(&self) -> Role {

@@ -180,8 +180,8 @@ fn a_hidden_or_renamed_key_loses_its_entity_at_once() {
 }
 
 #[test]
-fn a_replaced_total_that_is_not_continued_is_a_new_entity_and_the_old_one_stays() {
-    let config = config("");
+fn a_replaced_total_that_has_no_account_is_a_new_entity_and_the_old_one_stays() {
+    let config = config("volume: {scale: -1}");
     let old = device(&config, reading(&["volume", "power"]), 1, None);
     let mut replaced = reading(&["volume", "power"]);
     replaced.id = Some("22222222".into());
@@ -195,18 +195,19 @@ fn a_replaced_total_that_is_not_continued_is_a_new_entity_and_the_old_one_stays(
 }
 
 #[test]
-fn a_continued_total_stays_the_entity_that_was_last_fed() {
+fn a_total_stays_one_entity_and_takes_a_meters_own_figure_only_where_that_is_the_count() {
     let config = config("");
-    let first = device(&config, of_meter("11111111"), 1, None);
-    let second = device(&config, of_meter("22222222"), 2, Some(&first));
-    let third = continued(&config, of_meter("33333333"), &["volume"], 3, Some(&second));
-    let mut null = of_meter("33333333");
-    null.values[0].value = Value::Null;
-    let third = device(&config, null, 4, Some(&third));
-    let first_again = continued(&config, of_meter("11111111"), &["volume"], 5, Some(&third));
-    for device in [third, first_again] {
-        assert_eq!(components(&device), components(&second));
-        assert_eq!(components(&device)["value_volume--11111111"]["val_tpl"], "{{ None }}");
+    let mut last = device(&config, of_meter("11111111"), 1, None);
+    for (id, keys, trusted) in [
+        ("22222222", &["volume"][..], "11111111"),
+        ("33333333", &[], "33333333"),
+        ("44444444", &["volume"], "33333333"),
+        ("11111111", &[], "11111111"),
+    ] {
+        last = continued(&config, of_meter(id), keys, 2, Some(&last));
+        assert_eq!(last.sensors.len(), 1);
+        let template = components(&last)["value_volume--11111111"]["val_tpl"].take();
+        assert!(template.as_str().unwrap().contains(&format!("value_json.id=='{trusted}'")), "{template}");
     }
 }
 
@@ -222,11 +223,12 @@ fn what_release_0_1_stored_keeps_its_ids() {
     assert_eq!(stored.entities_beyond(Some(&next)), []);
     assert_eq!(components(&next)["value_volume--22222222"]["name"], "Volume");
     assert_eq!(components(&next)["value_volume--11111111"]["name"], "Volume (meter 11111111)");
+    assert_eq!(components(&next)["value_volume--11111111"]["val_tpl"], "{{None}}");
 }
 
 #[test]
 fn only_active_energy_that_cannot_be_reset_is_consumption() {
-    let config = config("energy_tariff2: {as: trip_partial}");
+    let config = config("energy_tariff2: {as: trip_partial}, dimensionless: {as: power_factor_l1}");
     let mut sent = reading(&[
         "energy",
         "energy_backward",
@@ -236,7 +238,7 @@ fn only_active_energy_that_cannot_be_reset_is_consumption() {
         "reactive_energy",
         "reactive_energy_partial",
         "apparent_energy",
-        "power_factor_l1",
+        "dimensionless",
         "reactive_power_l2",
         "voltage_l1_l2",
     ]);
@@ -262,7 +264,7 @@ fn only_active_energy_that_cannot_be_reset_is_consumption() {
 #[test]
 fn the_precision_is_the_finest_that_the_meter_has_sent() {
     let (config, mut last) = (config(""), None);
-    for (sent, decimals) in [("0", 0), ("0.35", 2), ("0.4", 2), ("0.33333333", 3), ("0.0001", 4)] {
+    for (sent, decimals) in [("0", 3), ("0.35", 2), ("0.4", 2), ("0.33333333", 3), ("0.0001", 4)] {
         let mut reading = reading(&["volume_flow"]);
         reading.values[0].value = Value::Number(sent.parse().unwrap());
         let device = device(&config, reading, 1, last.as_ref());
