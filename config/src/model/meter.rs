@@ -111,6 +111,11 @@ impl Meter {
         chosen.or_else(|| self.source_key(key).fixed_unit()).or_else(of_parts)
     }
 
+    /// The keys that a published value is the sum of, if it is one. `energy_tariff*` gives `energy_tariff1`.
+    pub fn summed_keys(&self, key: &Key) -> impl Iterator<Item = Key> {
+        self.parts_of(key).iter().map(Part::example)
+    }
+
     /// None, unless the key as published is a sum.
     fn parts_of(&self, key: &Key) -> &[Part] {
         self.rules.values.published_as(key).map_or(&[], |(_, adjustment)| &adjustment.sum)
@@ -124,12 +129,12 @@ impl Meter {
     /// Whether a key as published is a running total, from which consumption can be worked out.
     pub fn is_total(&self, key: &Key) -> bool {
         let (source, parts) = (self.source_key(key), self.parts_of(key));
-        let is_total = |part: &Part| {
-            let (key, source) = (part.example(), self.source_key(&part.example()));
+        let is_total = |key: Key| {
+            let source = self.source_key(&key);
             (key.is_total() || source.is_total()) && !key.is_partial() && !source.is_partial()
         };
         (key.is_total() || (source.is_total() || !parts.is_empty()) && !key.is_stored())
-            && parts.iter().all(is_total)
+            && self.summed_keys(key).all(is_total)
             && !key.is_partial()
             && !source.is_partial()
             && self.scaling_of(key).0.is_sign_positive()

@@ -5,6 +5,7 @@ pub(crate) mod browser;
 pub(crate) mod client;
 mod guard;
 mod metrics;
+mod models;
 pub(crate) mod page;
 mod report;
 

@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { nameOf, t } from "../language.js";
 import { severityOf } from "../site.js";
-import { faultName } from "./problems.js";
+import { faultName, hintName } from "./problems.js";
 import {
   age,
   alarmTags,
@@ -36,7 +36,8 @@ const ORDERS = {
 const mainOf = (meter) => Number(meter.main?.value ?? -Number.MAX_VALUE);
 const mediumOf = (meter) => (meter.medium ? nameOf("medium", meter.medium) : "");
 
-const makeOf = (meter) => [meter.manufacturer, meter.model].filter(Boolean).join(" · ");
+const makeOf = ({ manufacturer, model }) =>
+  [!model?.startsWith(manufacturer) && manufacturer, model].filter(Boolean).join(" · ");
 
 const columns = () => [
   [
@@ -99,5 +100,6 @@ function matching(meters, search) {
 function searchedText(meter) {
   const alarms = meter.alarms.map((alarm) => nameOf("alarm", alarm));
   const state = [t(`quality.${meter.quality}`), meter.problem && faultName(meter), ...alarms];
-  return [meter.name, meter.id, meter.bus, makeOf(meter), mediumOf(meter), ...state].join(" ").toLowerCase();
+  const names = [meter.name, meter.id, meter.bus, makeOf(meter), mediumOf(meter)];
+  return [...names, ...state, ...meter.hints.map(hintName)].join(" ").toLowerCase();
 }

@@ -73,6 +73,7 @@ function summaryCard(meter, details) {
     facts("facts", [
       [t("number"), details.id],
       [t("manufacturer"), details.manufacturer],
+      [t("model"), details.model],
       [t("medium"), details.medium && nameOf("medium", details.medium)],
       [t("bus"), busLink(details.bus)],
       [t("protocol"), PROTOCOLS[details.protocol]],

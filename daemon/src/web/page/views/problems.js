@@ -7,6 +7,7 @@ import { busLink, icon, meterLink, prose } from "./widgets.js";
 
 const MOST_ENTRIES = 6;
 const MOST_NAMES = 8;
+const TONES = ["bad", "warning", "idle"];
 
 /** The entries for the whole site. `onMore` is given a search that finds all of an entry's meters. */
 export function siteProblems(onMore) {
@@ -26,8 +27,14 @@ export function siteProblems(onMore) {
       (_, alarm) => alarmEntry(alarm),
       onMore,
     ),
+    ...grouped(
+      meters,
+      (meter) => meter.hints.map((hint) => hint.text),
+      ([first], text) => hintEntry(first.hints.find((hint) => hint.text === text)),
+      onMore,
+    ),
   ];
-  entries.sort((one, other) => (other.tone === "bad") - (one.tone === "bad"));
+  entries.sort((one, other) => TONES.indexOf(one.tone) - TONES.indexOf(other.tone));
   const hidden = entries.length - MOST_ENTRIES;
   return list(
     entries.slice(0, MOST_ENTRIES),
@@ -36,7 +43,8 @@ export function siteProblems(onMore) {
 }
 
 export function meterProblems(meter) {
-  return list([...(meter.problem ? [faultEntry([meter])] : []), ...meter.alarms.map(alarmEntry)]);
+  const faults = meter.problem ? [faultEntry([meter])] : [];
+  return list([...faults, ...meter.alarms.map(alarmEntry), ...meter.hints.map(hintEntry)]);
 }
 
 export function busProblems(bus) {
@@ -88,6 +96,20 @@ function alarmEntry(alarm) {
   };
 }
 
+export function hintName({ kind, subject }) {
+  return t(`hint.${kind}`, { subject });
+}
+
+function hintEntry(hint) {
+  const isAdvice = hint.kind === "profile_fits";
+  return {
+    tone: isAdvice ? "idle" : "warning",
+    sign: isAdvice ? "info" : "warning",
+    title: hintName(hint),
+    advice: [t(`hint.${hint.kind}.advice`, hint)],
+  };
+}
+
 function grouped(meters, kindsOf, entryOf, onMore) {
   const groups = new Map();
   for (const meter of meters) {
@@ -106,10 +128,10 @@ function grouped(meters, kindsOf, entryOf, onMore) {
 }
 
 function list(entries, last) {
-  const item = ({ tone, title, subjects, advice: [advice, ...details] }) =>
+  const item = ({ tone, sign = "warning", title, subjects, advice: [advice, ...details] }) =>
     h(
       `li.${tone}`,
-      icon("warning"),
+      icon(sign),
       h(
         "div",
         h("p.subjects", h("strong", title), subjects),

@@ -3,7 +3,7 @@
 import { Refusal, path, send } from "../daemon.js";
 import { h } from "../dom.js";
 import { nameOf, t } from "../language.js";
-import { PROTOCOLS, card, gauge, menu, prose, quantity, table } from "./widgets.js";
+import { PROTOCOLS, card, gauge, mainValue, menu, prose, table } from "./widgets.js";
 
 const SEARCHES = {
   all: {},
@@ -91,7 +91,7 @@ export function findColumns() {
     ["address", t("address"), (find) => find.address],
     ["medium", t("medium"), (find) => find.medium && nameOf("medium", find.medium)],
     ["manufacturer", t("manufacturer"), (find) => find.manufacturer],
-    ["value", t("reading"), ({ main }) => main && quantity(main.value, main.unit)],
+    ["value", t("reading"), ({ main }) => mainValue(main)],
   ];
 }
 

@@ -14,6 +14,7 @@ const ICONS = {
   previous: "m14.5 6-6 6 6 6",
   next: "m9.5 6 6 6-6 6",
   download: "M12 4v11m-5-4.5 5 5 5-5M5 20h14",
+  info: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18m0 8v5.5m0-8.75v0",
   warning: "M12 4 2.5 20h19zm0 6.5v4m0 2.75v0",
 };
 
