@@ -54,15 +54,15 @@ impl Polled {
     }
 
     /// One read-out. Its reading or its failure goes to the store, and from there to the outputs.
-    /// One that `is_scheduled` may wait there for the next ones.
+    /// It `may_wait` there for the next ones.
     pub(super) async fn poll(
         &mut self,
         channel: &mut Channel,
         store: &Store,
-        is_scheduled: bool,
+        may_wait: bool,
     ) -> Result<Recording, Fault> {
         let (start, traced) = (Now::read(), channel.state.traced());
-        let outcome = self.read_out(channel, store, is_scheduled.then_some(start)).await;
+        let outcome = self.read_out(channel, store, may_wait.then_some(start)).await;
         channel.state.note_poll(&self.meter.name, outcome.as_ref().err().map(Fault::kind), traced);
         match &outcome {
             Ok(_) => self.succeed(),

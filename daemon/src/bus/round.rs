@@ -138,18 +138,20 @@ impl Round {
             );
         }
         polled.timer.begin(now);
-        self.poll(turn, channel, true).await;
+        // The very first reading shows at once that the bus works.
+        let may_wait = channel.received() > 0;
+        self.poll(turn, channel, may_wait).await;
     }
 
-    /// A poll now, whether it `is_scheduled` or asked for.
+    /// A poll now, whatever the schedule says. Its reading `may_wait` for others to share its commit.
     pub(super) async fn poll(
         &mut self,
         turn: Turn,
         channel: &mut Channel,
-        is_scheduled: bool,
+        may_wait: bool,
     ) -> Option<Result<Recording, Fault>> {
         let (received, was_dead) = (channel.received(), self.is_dead());
-        let outcome = self.meters.get_mut(turn.0)?.poll(channel, &self.store, is_scheduled).await;
+        let outcome = self.meters.get_mut(turn.0)?.poll(channel, &self.store, may_wait).await;
         self.has_polled = true;
         let silent = channel.is_open() && channel.received() == received;
         self.silent_polls = if silent { self.silent_polls + 1 } else { 0 };

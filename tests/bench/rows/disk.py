@@ -1,6 +1,7 @@
 """The bytes and the syncs for each reading of 250 heat meters on one bus."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -35,24 +36,37 @@ def site(bench: Bench, count: int) -> Gateway:
     return Gateway(bench, [bus], "15m")
 
 
+def trace_syncs(bench: Bench, gateway: Gateway) -> Callable[[], int]:
+    """Starts the daemon, and gives a count of its syncs."""
+    calls = bench.path("syncs")
+    gateway.start(
+        "strace", "-D", "-f", "-qq", "--seccomp-bpf", "-e", "trace=fsync,fdatasync", "-o", str(calls)
+    )
+    return lambda: calls.read_text().count("sync(")
+
+
 def measure(bench: Bench) -> list[Figure]:
-    gateway = site(bench, meters.MOST_ON_A_BUS)
+    """One round in real time: 2400 baud, every 15 minutes. The first start makes the store."""
+    gateway = Gateway(bench, meters.heat_meters(meters.MOST_ON_A_BUS, {}), "15m")
     gateway.start()
-    return on(bench, gateway, "new store")
+    gateway.wait_for_readings(gateway.meters)
+    gateway.daemon.stop()
+    syncs = trace_syncs(bench, gateway)
+    gateway.wait_for_readings(gateway.meters)
+    a_sync = gateway.readings() / syncs()
+    work = "Readings for each sync in a start and one round at 2400 baud"
+    return [Figure(work, "at least 10", f"{a_sync:.1f}", a_sync >= LEAST_READINGS_A_SYNC)]
 
 
 def on(bench: Bench, gateway: Gateway, store: str) -> list[Figure]:
     """Starts the daemon again on the fast schedule."""
     gateway.daemon.stop()
     gateway.set_schedule(EVERY)
-    calls = bench.path("syncs")
-    gateway.start(
-        "strace", "-D", "-f", "-qq", "--seccomp-bpf", "-e", "trace=fsync,fdatasync", "-o", str(calls)
-    )
+    count_syncs = trace_syncs(bench, gateway)
 
     def counts(rounds: int) -> tuple[int, ...]:
         gateway.wait_for_readings(rounds * gateway.meters, seconds=600)
-        return gateway.readings(), calls.read_text().count("sync("), *written(gateway)
+        return gateway.readings(), count_syncs(), *written(gateway)
 
     before = counts(2)
     readings, syncs, own, device = (late - early for early, late in zip(before, counts(2 + ROUNDS)))

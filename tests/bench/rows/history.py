@@ -1,6 +1,7 @@
 """A store of 250 heat meters that are read every 15 minutes: its upgrade, and a year of it in queries."""
 
 import json
+import os
 import random
 import sqlite3
 import time
@@ -100,6 +101,7 @@ def queries(bench: Bench, gateway: Gateway, store: str) -> list[Figure]:
 
 def upgrade(bench: Bench, gateway: Gateway, readings: int) -> list[Figure]:
     """It is killed at seeded moments, and no file may grow much beyond the old store."""
+    os.sync()
     size = (gateway.state / "store.db").stat().st_size
     limit, chance = f"--fsize={size + SPARE_ROOM}", random.Random(1)
     began, starts = time.monotonic(), []

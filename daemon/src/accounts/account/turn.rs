@@ -71,9 +71,12 @@ impl Turn<'_> {
         let regained =
             account.departures.extract_if(.., is_regained).map(|away| away.step.abs() / Decimal::TWO);
         let has_regained = regained.min().is_some_and(|half| step >= half);
-        let stays_low = step.is_zero()
-            && account.falling.is_some()
-            && account.departures.last().is_some_and(|away| away.kind == Kind::Fall);
+        let is_at_its_foot = |away: &Departure| {
+            matches!(away.kind, Kind::Fall | Kind::Backflow)
+                && value == away.before.value.saturating_add(away.step)
+                && !account.is_within_an_hours_use(-away.step)
+        };
+        let stays_low = account.departures.last().is_some_and(is_at_its_foot);
         if has_regained || stays_low {
             notes.push(Note::TotalDecreased);
         }
@@ -181,16 +184,20 @@ impl Turn<'_> {
     /// Believes a low number that the total has counted on from.
     fn accept(&mut self, &Doubt { value, first, last }: &Doubt, width: Option<Width>) {
         let account = &mut *self.account;
-        let false_rise = account.false_rise(value, first.at).map(|(_, away)| away.before);
+        let (false_rise, pace) =
+            account.false_rise(value, first.at).map(|(_, away)| (away.before, away.pace)).unzip();
         let before = false_rise.or(account.previous.filter(|previous| previous.value <= value));
         let fall = account.last.value.saturating_sub(value);
         if let Some(rise) = account.rolled_over(value, width, first.at) {
             self.book(value, rise, first, &[Note::RolledOver]);
-        } else if account.is_near_zero(value, first.at) {
+        } else if account.is_near_zero(value, first.at)
+            && false_rise.is_none_or(|before| before.value.is_zero())
+        {
             account.depart(Kind::Fall, value, first);
             self.book(value, Decimal::ZERO, first, &[Note::MeterReplaced]);
         } else if let Some(before) = before {
             account.departures.retain(|departure| departure.before.at < before.at);
+            account.pace = pace.unwrap_or(account.pace);
             account.depart(Kind::Backflow, value, first);
             self.void(before);
             self.book(value, value.saturating_sub(before.value), first, &[Note::TotalDecreased]);
@@ -273,7 +280,9 @@ impl Turn<'_> {
             account.previous = Some(before).filter(|_| value > before.value);
             account.falling = (amount < Decimal::ZERO).then_some(-amount);
         }
-        account.pace.learn(amount.max(Decimal::ZERO), moment.at.duration_since(before.at));
+        if !moment.is_unsure && !notes.contains(&Note::TotalDecreased) {
+            account.pace.learn(amount.max(Decimal::ZERO), moment.at.duration_since(before.at));
+        }
         if amount > Decimal::ZERO {
             account.rising.extend(before.at, booked, self.zone);
         }

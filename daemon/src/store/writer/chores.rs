@@ -7,11 +7,12 @@ use super::{PATIENCE, spawn};
 use crate::store::history::Chore;
 use crate::store::{DiskError, disk};
 
+/// The first readings come before all else.
+const REST_AT_START: Duration = Duration::from_millis(500);
 const REST_AFTER_FAILURE: Duration = Duration::from_secs(30);
 const REST_FOR_A_READER: Duration = Duration::from_secs(1);
 const THINNING_REPORT_INTERVAL: Duration = Duration::from_secs(24 * 3600);
 
-#[derive(Default)]
 pub(super) struct Chores {
     resting_until: Option<Instant>,
     /// Why the last one failed.
@@ -19,6 +20,13 @@ pub(super) struct Chores {
     is_upgrading: bool,
     is_checked: bool,
     thinning_reported: Option<Instant>,
+}
+
+impl Chores {
+    pub(super) fn new() -> Self {
+        let resting_until = Some(Instant::now() + REST_AT_START);
+        Self { resting_until, failure: None, is_upgrading: false, is_checked: false, thinning_reported: None }
+    }
 }
 
 impl Writer {

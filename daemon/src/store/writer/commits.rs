@@ -36,7 +36,7 @@ impl Writer {
             shared,
             lock: None,
             database: None,
-            chores: Chores::default(),
+            chores: Chores::new(),
             repairs: 0,
             set_aside: 0,
             repaired_at: None,
