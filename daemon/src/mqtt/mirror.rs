@@ -32,7 +32,7 @@ struct Sent {
     reading: Option<Arc<StampedReading>>,
     has_state: bool,
     online: Option<bool>,
-    valve: Option<String>,
+    valve: Option<Box<str>>,
     announced: bool,
     /// Whether the values of `reading` have been sent one by one.
     has_values: bool,
@@ -210,9 +210,9 @@ impl<'a> Mirror<'a> {
                     .map(|json| Message::new(Kind::State, topics.state(name), json)),
             );
         }
-        let valve = meter.config.valve.then(|| valve_json(&self.site.view(), meter.name()));
+        let valve = meter.config.valve.then(|| valve_json(&self.site.view(), meter.name()).into_boxed_str());
         if sent.valve != valve {
-            news.extend(valve.as_ref().map(|json| Message::new(Kind::Valve, topics.valve(name), json)));
+            news.extend(valve.as_deref().map(|json| Message::new(Kind::Valve, topics.valve(name), json)));
             sent.valve = valve;
         }
         let online = retained.is_online();

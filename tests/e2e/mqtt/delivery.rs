@@ -91,14 +91,13 @@ fn every_reading_arrives_across_a_stopped_broker_a_silent_connection_and_twenty_
 }
 
 /// Queues readings 1 to `BACKLOG` of a meter `past`, made from a real one.
-fn add_backlog(daemon: &Daemon) {
+fn add_backlog(daemon: &Daemon, reading: &str) {
     let store = rusqlite::Connection::open(daemon.state_dir().join("store.db")).unwrap();
     let added = store.execute(
-        "WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < ?)
-         INSERT INTO outbox(uptime, meter, json)
-         SELECT uptime, 'past', json_set(json, '$.meter', 'past', '$.seq', n)
-         FROM numbers, (SELECT uptime, json FROM outbox LIMIT 1) ORDER BY n",
-        [BACKLOG as i64],
+        "WITH RECURSIVE numbers(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM numbers WHERE n < ?1)
+         INSERT INTO outbox(id, uptime, meter, json)
+         SELECT 1000 + n, 0, 'past', json_set(?2, '$.meter', 'past', '$.seq', n) FROM numbers ORDER BY n",
+        (BACKLOG as i64, reading),
     );
     assert_eq!(added.unwrap(), BACKLOG);
 }
@@ -114,8 +113,9 @@ fn a_backlog_of_100_000_drains_in_order_with_flat_memory_while_state_stays_curre
     broker.stop();
     let mut daemon = Daemon::start(&config(broker.port, "", &simulator, FLAT));
     daemon.wait_for_quality("flat", "good");
+    let reading = daemon.cli(&["read", "flat", "--json"]).success();
     daemon.stop();
-    add_backlog(&daemon);
+    add_backlog(&daemon, &reading);
     daemon.start_again();
     daemon.wait_for_quality("flat", "good");
     let idle = peak_memory_kib(&daemon);

@@ -14,9 +14,9 @@ const PATIENCE: (SignedDuration, u64) = (SignedDuration::from_hours(30 * 24), 10
 /// How many entities are kept beside those of the newest reading. The longest missing go first.
 const MAX_MISSING: usize = 256;
 /// A value with more decimals than this comes from a float or a conversion.
-const MOST_DECIMALS: u32 = 6;
+const MOST_DECIMALS: u8 = 6;
 /// What is shown where the meter's own decimals are not known.
-pub(super) const USUAL_DECIMALS: u32 = 3;
+pub(super) const USUAL_DECIMALS: u8 = 3;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Sensor {
@@ -30,14 +30,14 @@ pub(super) struct Sensor {
     pub(super) label: Option<String>,
     /// The most decimals that the meter has sent it with.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) decimals: Option<u32>,
+    pub(super) decimals: Option<u8>,
     /// For a total, the number of the meter that first counted it. One that has no account is another
     /// entity for each meter, so that the step between two is not booked as use.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) counted_by: Option<String>,
     /// A later meter whose own figure is the endless count, so that `continuous` lacks it.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) matched_by: Option<String>,
+    pub(super) matched_by: Option<Box<str>>,
     /// The total of a meter that is gone stays: its history is in the Energy dashboard, and its entity
     /// id must not pass to the new total.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -83,7 +83,8 @@ impl Sensor {
         let sent = value
             .as_number()
             .filter(|it| meter.quality() == Quality::Good && (it.scale(), it.is_zero()) != (0, true));
-        let sent = sent.map(|it| if it.scale() > MOST_DECIMALS { USUAL_DECIMALS } else { it.scale() });
+        let sent = sent
+            .map(|it| it.scale().try_into().ok().filter(|it| *it <= MOST_DECIMALS).unwrap_or(USUAL_DECIMALS));
         let decimals = sent.max(last.filter(|last| last.unit == unit).and_then(|last| last.decimals));
         let mut sensor = Self {
             key: key.clone(),
@@ -102,7 +103,7 @@ impl Sensor {
             sensor.counted_by.clone_from(last.map_or(meter_id, |last| &last.counted_by));
             sensor.matched_by = match last.filter(|_| stamped.continuous.contains_key(key)) {
                 Some(last) => last.matched_by.clone(),
-                None => meter_id.clone().filter(|_| *meter_id != sensor.counted_by),
+                None => meter_id.as_deref().filter(|_| *meter_id != sensor.counted_by).map(Box::from),
             };
         }
         sensor

@@ -262,9 +262,10 @@ impl Window {
     /// The connection has ended. What it had in flight goes first on the next.
     pub(super) fn close(&mut self, loss: &Loss, now: Instant) -> Finding {
         self.entries.retain(|entry| entry.message.kind != Kind::Status);
-        // A broker that has acknowledged nothing minds more than one message.
         let finding = match (loss, self.last_acknowledgement) {
             (Loss::Closed, Some(_)) => self.investigate(now),
+            // The cause may be the greeting. Suspects wait for its acknowledgement, so that will show.
+            (Loss::Closed, None) => self.suspect_all_in_flight(),
             _ => Finding::Nothing,
         };
         self.entries.iter_mut().for_each(|entry| (entry.tries, entry.flight) = (None, None));
@@ -280,11 +281,7 @@ impl Window {
             return Finding::Nothing;
         };
         match first.suspicion {
-            Suspicion::None => {
-                let in_flight = self.entries.iter_mut().filter(|entry| entry.flight.is_some());
-                in_flight.for_each(|entry| entry.suspicion = Suspicion::AmongOthers);
-                Finding::Nothing
-            }
+            Suspicion::None => self.suspect_all_in_flight(),
             Suspicion::AmongOthers => {
                 first.suspicion = Suspicion::Alone;
                 self.control = SHORTEST_CONTROL + if life < SHORT_LIVED { life * 3 } else { Duration::ZERO };
@@ -296,6 +293,12 @@ impl Window {
                 Finding::Culprit
             }
         }
+    }
+
+    fn suspect_all_in_flight(&mut self) -> Finding {
+        let in_flight = self.entries.iter_mut().filter(|entry| entry.flight.is_some());
+        in_flight.for_each(|entry| entry.suspicion = Suspicion::AmongOthers);
+        Finding::Nothing
     }
 
     fn refuse(&mut self, message: &Message, how: Refusal, now: Instant) {

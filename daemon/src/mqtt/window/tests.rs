@@ -125,6 +125,17 @@ fn of_the_messages_in_flight_only_the_one_that_ends_connections_is_left_out() {
 }
 
 #[test]
+fn a_hang_up_that_swallows_the_first_acknowledgement_is_not_repeated_in_the_same_way() {
+    let mut bench = Bench::new();
+    bench.add("bad", "");
+    for sent_at_once in [2, 1] {
+        bench.window.open(Message::new(Kind::Status, "status".into(), "online"), bench.now);
+        assert_eq!(bench.tick().unwrap().len(), sent_at_once);
+        bench.window.close(&Loss::Closed, bench.now);
+    }
+}
+
+#[test]
 fn connections_that_end_whatever_is_sent_cost_no_message() {
     let mut bench = Bench::new();
     let mut outcome = bench.add("innocent", "");

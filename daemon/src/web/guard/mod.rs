@@ -19,8 +19,8 @@ use super::{Door, Refusal};
 use crate::site::Site;
 use password::Lock;
 
-/// Until an answer begins. A valve command may wait for a long read-out and then for the valve.
-const ANSWER_TIMEOUT: Duration = Duration::from_secs(120);
+/// Until an answer begins. A valve command may take two minutes, and then one more read.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(128);
 
 /// Only the page's own files may run, and they cannot turn text into markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
