@@ -22,8 +22,8 @@ pub(crate) struct Total {
     /// As it is published.
     pub(crate) key: Key,
     pub(crate) unit: Option<Unit>,
-    /// The meter's own key, the unit, scale and offset, and any maker's correction. Two numbers
-    /// compare only if they have the same basis.
+    /// The meter's own key, the unit, scale and offset, any maker's correction and a sum's parts. Two
+    /// numbers compare only if they have the same basis.
     pub(crate) basis: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) width: Option<Width>,
@@ -54,6 +54,7 @@ impl Total {
         let mut basis = format!("{source} {unit} {} {}", scale.normalize(), offset.normalize());
         let correction = measurement.correction.filter(|factor| *factor != Decimal::ONE);
         basis.extend(correction.map(|factor| format!(" {}", factor.normalize())));
+        basis.extend(meter.summed_keys(key).map(|part| format!(" +{part}")));
         let width = measurement.counter.and_then(|counter| {
             let (mut spans, count) = (counter.spans(), measurement.value.as_number()?.checked_sub(offset)?);
             let whole = spans.next()?.normalize();
@@ -69,5 +70,29 @@ impl Total {
 
     pub(super) fn is_volume(&self) -> bool {
         self.source().starts_with("volume") && !self.source().contains("backward")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use meterbridge_config::Config;
+    use meterbridge_protocol::reading::Value;
+
+    use super::*;
+
+    #[test]
+    fn a_sum_of_other_parts_has_another_basis() {
+        let basis = |settings: &str| {
+            let meter =
+                format!("{{name: m, protocol: mbus, address: 1, values: {{energy: {{{settings}}}}}}}");
+            let yaml = format!("buses: [{{name: b, port: /dev/null, meters: [{meter}]}}]");
+            let config = Config::parse(&yaml, "test.yaml".as_ref()).unwrap();
+            let energy = Measurement::new(Value::Number(1.into()), Some(Unit::fixed("kWh")));
+            Total::of(&config.buses[0].meters[0], &Key::fixed("energy"), &energy).unwrap().basis
+        };
+        assert_eq!(
+            ["", "sum: [energy_tariff1, energy_tariff2]"].map(basis),
+            ["energy kWh 1 0", "energy kWh 1 0 +energy_tariff1 +energy_tariff2"]
+        );
     }
 }
