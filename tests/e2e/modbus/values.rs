@@ -112,7 +112,7 @@ fn every_row_of_the_map_reads_through_pymodbus_as_it_does_on_mqtt() {
         let file = gateway.daemon.folder.path().join("map.json");
         std::fs::write(&file, map.to_string()).unwrap();
         let reads = gateway.pymodbus(&["rows", file.to_str().unwrap()]);
-        assert_eq!(reads.as_object().unwrap().len(), 3 * 34 + 17 + 16);
+        assert_eq!(reads.as_object().unwrap().len(), 3 * 40 + 17 + 16);
         for row in map.as_array().unwrap() {
             for read in reads[row["tag"].as_str().unwrap()].as_array().unwrap() {
                 assert_row(row, read.as_str().unwrap(), row["meter"].as_str().map(|name| &states[name]));
