@@ -18,21 +18,22 @@ use crate::{BusName, MeterName, Port, Registration, Slot, check_key};
 
 keys! {
     struct BusKeys with polling: PollingKeys {
-        /// The bus's name.
+        /// A unique name of up to 64 characters. Required.
         name: Scalar<BusName>,
-        /// A serial device, tcp://host:port for a serial server, or listen://address:port for a terminal that dials in.
+        /// A serial device, `tcp://host:port` for a transparent serial server, or `listen://address:port` for
+        /// a terminal that dials in. Required.
         port: Scalar<Port>,
-        /// What the terminal of a listen:// port says first: text, or hex after 0x. Default: any caller is taken.
+        /// What that terminal says first: text, or hex after `0x`, up to 128 bytes. Default: any.
         registration: Scalar<Registration>,
         /// The addresses and networks that the terminal may call from. Default: any.
         allow: List<Scalar<IpNet>>,
-        /// Whether the kernel switches an RS-485 driver's direction by RTS. Default: false.
+        /// Whether the kernel switches an RS-485 driver's direction by RTS. Default: `false`.
         rs485: Scalar<bool>,
-        /// The parity bit. Default: even.
+        /// `even`, `odd` or `none`. Default: `even`.
         parity: Scalar<Parity>,
-        /// The stop bits. Default: 1.
+        /// `1` or `2`. Default: `1`.
         stop_bits: Scalar<StopBits>,
-        /// Whether to find M-Bus meters and poll them unlisted. Default: false.
+        /// Whether to find M-Bus meters and poll them unlisted. Default: `false`.
         discover: Scalar<bool>,
         /// The meters on this bus.
         meters: List<Section<MeterKeys>>,
@@ -42,50 +43,53 @@ keys! {
 keys! {
     /// What a bus, a profile and a meter can all set.
     struct PollingKeys {
-        /// mbus or cjt188.
+        /// `mbus` or `cjt188`. Required.
         protocol: Scalar<Protocol>,
-        /// The time between readings, kept to the clock. Default: 15m.
+        /// The time between readings. Default: `15m`.
         every: Scalar<Time<1, { 365 * DAY }>>,
-        /// When to read, in place of every: 5 fields, or 6 with the second first.
+        /// In place of `every`: a quoted cron pattern of five fields, or six with the second first.
         cron: Scalar<String>,
-        /// The longest wait for a reply's first byte. Default: 2s.
+        /// The longest wait for a reply's first byte. Default: `2s`.
         timeout: Scalar<Time<1, { 60 * SECOND }>>,
-        /// How often a failed exchange is repeated. Default: 2.
+        /// How often a failed exchange is repeated. Default: `2`.
         retries: Scalar<Whole<u8, 0, 10>>,
-        /// The line's speed. Default: 2400.
+        /// The line's speed. Default: `2400`.
         baud: Scalar<Baud>,
-        /// The least time between two reads of a meter, for one that rations them.
+        /// The least time between two reads of a meter that rations them.
         min_spacing: Scalar<Time<0, { 365 * DAY }>>,
-        /// Raises the alarm leak when a volume has risen in every hour for this long. Default: 0s, never.
+        /// Raises the alarm `leak` when a volume has risen in every hour for this long. Default: never.
         leak_after: Scalar<Time<0, { 365 * DAY }>>,
-        /// The pattern that wakes an optical head. Default: none.
+        /// The pattern that wakes an optical head: `zeros` or `alternating`. Default: `none`.
         wake_up: Scalar<Option<WakeUp>>,
-        /// How long that pattern is: a number of bytes, or a time. Default: 2.2s.
+        /// That pattern's length, as up to 8000 bytes or up to 30s. Default: 2.2 s.
         wake_up_length: Scalar<WakeUpLength>,
-        /// The silence after that pattern. Default: 300ms after alternating, none after zeros.
+        /// The silence after that pattern. Default: 300 ms after `alternating`.
         wake_up_pause: Scalar<Time<0, { 10 * SECOND }>>,
-        /// The least idle time on the line before a request. Default: none.
+        /// The least idle time on the line before a request.
         gap: Scalar<Time<0, { 10 * SECOND }>>,
     }
 }
 
 keys! {
     struct MeterKeys with model: ModelKeys {
-        /// The meter's name, unique across buses.
+        /// Up to 100 characters of any script, unique across buses. It cannot hold `/`, `+` or `#`, or be
+        /// `status`. Required.
         name: Scalar<MeterName>,
-        /// The name that the meter had before. Its history, slot and Home Assistant entities follow.
+        /// The meter's previous name.
         formerly: Scalar<MeterName>,
-        /// M-Bus: the primary address. CJ/T 188: 14 hex digits, high byte first.
+        /// An M-Bus primary address (0 to 250, or 254 for the only meter on a line), or the 14 hex digits of
+        /// a CJ/T 188 address, high byte first.
         address: Scalar<String>,
-        /// M-Bus: the meter's 8 digits, or the 16 characters of its secondary address.
+        /// M-Bus: the meter's 8 digits, or the 16 characters of its secondary address. Beside `address`, it
+        /// is only checked.
         id: Scalar<SecondaryAddress>,
-        /// M-Bus: the key that decrypts its replies, as 32 hex digits. With one, a plain reply is an error.
+        /// M-Bus: the key that decrypts its replies, as 32 hex digits.
         aes_key: Scalar<AesKey>,
         /// M-Bus: a file that holds that key.
         aes_key_file: Scalar<PathBuf>,
         /// The meter's block of Modbus registers. Default: the lowest never used.
         slot: Scalar<Whole<u32, 0, { Slot::LAST.0 as u64 }>>,
-        /// A built-in profile, one under profiles, auto for the one that fits the first reading, or none.
+        /// A profile's name, `auto` or `none`.
         profile: Scalar<String>,
     }
 }
@@ -93,66 +97,68 @@ keys! {
 keys! {
     /// What holds for every meter of a model: all of a profile, and most of a meter.
     struct ModelKeys with polling: PollingKeys {
-        /// M-Bus: whether every read-out starts with SND_NKE. Default: true.
+        /// M-Bus: `false` skips SND_NKE while a single-telegram meter keeps answering. Default: `true`.
         link_reset: Scalar<bool>,
-        /// M-Bus: the subcode of an application reset before each read-out, such as 0x00. Default: none.
+        /// M-Bus: the subcode of an application reset before each read-out, such as `0x30`. Default: `none`.
         application_reset: Scalar<Subcode>,
-        /// M-Bus: the meter's own request for data, as hex: the CI field, then any data.
+        /// M-Bus: the meter's own request for data, as hex: the CI field, then any data. Eastron uses `B1`.
         request: Scalar<CustomRequest>,
-        /// M-Bus: the most telegrams in one read-out. Default: 16.
+        /// M-Bus: the most telegrams in one read-out. Default: `16`.
         max_telegrams: Scalar<NonZeroU8>,
-        /// CJ/T 188: water, hot_water, heat, cooling, gas and so on, or a code such as 0x20. Default: any.
+        /// CJ/T 188: `water`, `hot_water`, `drinking_water`, `reclaimed_water`, `heat`, `cooling`,
+        /// `heat_cooling`, `gas`, `custom`, or a hex code such as `0x20`. Default: `any`.
         r#type: Scalar<MeterType>,
-        /// CJ/T 188: the edition, which picks the first guess at di_order. Default: 2004.
+        /// CJ/T 188: `2004` or `2018`, which only picks the first guess at `di_order`. Default: `2004`.
         edition: Scalar<Edition>,
-        /// CJ/T 188: the byte order of the data identifier. Default: auto.
+        /// CJ/T 188: the identifier's byte order, `high_first` or `low_first`. Default: `auto`.
         di_order: Scalar<Option<ByteOrder>>,
-        /// CJ/T 188: the identifiers that make up one reading. Default: 901F alone.
+        /// CJ/T 188: the identifiers that make up one reading. Default: `[901F]`.
         read: List<Scalar<Identifier>>,
-        /// CJ/T 188: the byte order of the fields of a reply. Default: auto.
+        /// CJ/T 188: the byte order of a reply's fields, `high_first` or `low_first`. Default: `auto`.
         byte_order: Scalar<Option<ByteOrder>>,
-        /// CJ/T 188: whether a unit byte stands after or before its digits. Default: auto.
+        /// CJ/T 188: whether a unit byte stands `after` or `before` its digits. Default: `auto`.
         unit_position: Scalar<Option<UnitPosition>>,
-        /// CJ/T 188: how many FE bytes go before a request. Default: 3.
+        /// CJ/T 188: how many FE bytes go before a request. Default: `3`.
         preamble: Scalar<Whole<u8, 0, 255>>,
-        /// CJ/T 188: the high digits of the address, so that the number on the label is enough.
+        /// CJ/T 188: the high digits of the address, so that `address` needs only the rest.
         address_prefix: Scalar<AddressPrefix>,
-        /// CJ/T 188: high_first if the address goes on the wire as it is written. Default: low_first.
+        /// CJ/T 188: `high_first` if the address goes on the wire as it is written. Default: `low_first`.
         address_order: Scalar<ByteOrder>,
-        /// CJ/T 188: the fields of the replies that the meter lays out in its own way, by identifier.
+        /// CJ/T 188: the fields of replies that are not the standard's, by identifier.
         layouts: Section<Named<List<Section<FieldKeys>>>>,
-        /// CJ/T 188: the byte order of the data identifier in a write. Default: auto, that of its reads.
+        /// CJ/T 188: the identifier's byte order in a write, if it differs from that of reads. Default:
+        /// `auto`.
         write_di_order: Scalar<Option<ByteOrder>>,
-        /// CJ/T 188: the bytes that open and close the valve.
+        /// CJ/T 188: the bytes that `open` and `close` the valve. Default: `{open: 0x55, close: 0x99}`.
         valve_codes: Section<ValveCodeKeys>,
-        /// Whether the meter has a valve. Default: false, unless valve_state is given.
+        /// Whether the meter has a valve, which `valve_state` implies. Default: `false`.
         valve: Scalar<bool>,
-        /// Where the meter reports its valve. Default for CJ/T 188: the low two bits of the status.
+        /// The bits in which the meter reports its valve.
         valve_state: Section<ValveKeys>,
         /// The meaning of the maker's status bits.
         alarms: List<Section<AlarmKeys>>,
-        /// The rules that turn the maker's codes into plain keys, each in turn.
+        /// Up to 1000 rules that turn the maker's codes into plain keys.
         names: List<Section<NameKeys>>,
-        /// Adjustments, by the key that the meter's value has without them.
+        /// Up to 1000 adjustments, by key.
         values: Section<Named<Section<ValueKeys>>>,
     }
 }
 
 keys! {
     struct ValueKeys {
-        /// The keys whose sum this value is. With * at its end, a key stands for every number that is sent.
+        /// The keys whose sum this value is, such as `[energy_tariff1, energy_tariff2]`.
         sum: List<Scalar<String>>,
-        /// The key to publish the value under.
+        /// The key to publish the value under, of letters, digits and `_`.
         r#as: Scalar<NewName>,
-        /// The unit to convert the value to.
+        /// The unit to convert the value to, after `scale`.
         unit: Scalar<Unit>,
-        /// What the meter's number is multiplied by. Default: 1.
+        /// What the meter's number is multiplied by. Default: `1`.
         scale: Scalar<Factor>,
-        /// What is added last, in the published unit. Default: 0.
+        /// What is added last, in the published unit. Default: `0`.
         offset: Scalar<Decimal>,
-        /// A name for people.
+        /// A name for people, of up to 100 characters.
         label: Scalar<Label>,
-        /// Whether to leave the value out. A password or key that the meter sends is null unless this is false.
+        /// Whether to leave the value out of every output and the store. Default: `false`.
         hide: Scalar<bool>,
     }
 }
@@ -162,31 +168,31 @@ pub(crate) type Codes = List<Scalar<Whole<u64, 0, { u64::MAX }>>>;
 
 keys! {
     struct BitsKeys {
-        /// The value that holds the bits, such as error_flags. Default: the reading's status.
+        /// The value that holds the bits, such as `error_flags`. Default: the reading's `status`.
         key: Scalar<String>,
-        /// Which of its bits count, such as 0x0F.
+        /// Which of its bits count, such as `0x0F`. Required.
         mask: Scalar<Whole<u64, 1, { u64::MAX }>>,
     }
 }
 
 keys! {
     struct AlarmKeys with bits: BitsKeys {
-        /// The alarm's name.
+        /// The alarm's name. A standard name also sets its Modbus alarm bit. Required.
         name: Scalar<NewName>,
-        /// The values of those bits that raise it. Default: any but 0.
+        /// The codes that raise it. Default: any but 0.
         codes: Codes,
     }
 }
 
 keys! {
     struct ValveKeys with bits: BitsKeys {
-        /// The values of those bits for an open valve.
+        /// The codes for an open valve. Required.
         open: Codes,
-        /// The values for a closed valve.
+        /// The codes for a closed valve. Required.
         closed: Codes,
-        /// The values for a faulty valve.
+        /// The codes for a fault, which also raise `valve_fault`.
         fault: Codes,
-        /// The values by which the meter says that it has no valve.
+        /// The codes by which the meter says that it has no valve.
         absent: Codes,
     }
 }

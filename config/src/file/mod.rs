@@ -31,15 +31,15 @@ keys! {
     struct FileKeys {
         /// The folder of the store.
         state_dir: Scalar<PathBuf>,
-        /// The zone of schedules and meter clocks, such as Asia/Shanghai. Default: the system's.
+        /// The zone of schedules, periods and meter clocks, such as `Asia/Shanghai`. Default: the system's.
         timezone: Scalar<TimeZone>,
         /// How much the store keeps.
         store: Section<StoreKeys>,
-        /// The MQTT output. It is off without this key.
+        /// The MQTT output. Default: off.
         mqtt: Section<MqttKeys>,
-        /// The Modbus-TCP server. It is off without this key.
+        /// The Modbus-TCP server. Default: off.
         modbus: Section<ModbusKeys>,
-        /// The web page and HTTP API. They are off without this key.
+        /// The web page and HTTP API. Default: off.
         http: Section<HttpKeys>,
         /// Your own profiles, by name.
         profiles: Section<Named<Section<ProfileKeys>>>,

@@ -191,11 +191,14 @@ impl<T: Node> Node for Named<T> {
 
 /// Declares the keys of a mapping, once for the parser, the suggestions and the schema.
 ///
+/// A key's comment is also its row in the manual. It may end in `Default: ….` or `Required.`, and it
+/// leaves out the limits that its type gives to the schema.
+///
 /// `with` takes in the keys of another mapping. Serde's `flatten` cannot: it reads `00000805000001`
 /// as a number first, and it stops at the first unknown key.
 macro_rules! keys {
     ($(#[$about:meta])* struct $name:ident $(with $part:ident: $part_type:ty)? {
-        $(#[doc = $doc:literal] $field:ident: $node:ty,)*
+        $($(#[doc = $doc:literal])+ $field:ident: $node:ty,)*
     }) => {
         $(#[$about])*
         #[derive(Default)]
@@ -231,7 +234,7 @@ macro_rules! keys {
         impl $crate::file::node::Node for $name {
             fn schema() -> schemars::Schema {
                 let own = [$(
-                    ($crate::file::node::key_name(stringify!($field)), $doc, <$node>::schema()),
+                    ($crate::file::node::key_name(stringify!($field)), concat!($($doc),+), <$node>::schema()),
                 )*];
                 let parts = [$(<$part_type>::schema())?];
                 $crate::file::node::mapping_schema(own, parts)

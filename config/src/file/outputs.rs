@@ -12,20 +12,20 @@ use crate::{MeterName, RegisterType, WhenOffline, WordOrder, check_level, host_a
 
 keys! {
     struct PasswordKeys {
-        /// The password itself.
+        /// The password itself, best in quotes.
         password: Scalar<String>,
-        /// A file that holds the password.
+        /// A UTF-8 file that holds the password.
         password_file: Scalar<PathBuf>,
-        /// The name of a systemd credential that holds the password.
+        /// The name of a systemd credential (`LoadCredential=`) that holds it.
         password_credential: Scalar<Credential>,
     }
 }
 
 keys! {
     struct MqttKeys with secret: PasswordKeys {
-        /// The broker, as mqtt://host:port or mqtts://host:port. Default: mqtt://localhost:1883.
+        /// The broker. `mqtts://` is TLS, by default on port 8883. Default: `mqtt://localhost:1883`.
         url: Scalar<Broker>,
-        /// The user name.
+        /// The user name, which a password needs.
         username: Scalar<MqttText>,
         /// A PEM file with the broker's CA. Default: the system's.
         ca_file: Scalar<PathBuf>,
@@ -33,65 +33,66 @@ keys! {
         cert_file: Scalar<PathBuf>,
         /// A PEM file with that certificate's key.
         key_file: Scalar<PathBuf>,
-        /// The client id. Default: one that differs between gateways.
+        /// The client id. Default: random, and kept.
         client_id: Scalar<MqttText>,
-        /// How long the connection may be silent before it is probed. Default: 30s.
+        /// How long the connection may be silent before it is probed. Default: `30s`.
         keep_alive: Scalar<Time<SECOND, { 65_535 * SECOND }>>,
-        /// The most publishes in a second. Default: as many as the broker takes.
+        /// The most publishes in a second.
         max_rate: Scalar<Whole<u32, 1, 100_000>>,
-        /// The largest packet that the broker takes, such as 10000 or 64kB. Default: no limit.
+        /// The largest packet to publish, from `1kB` to `256MiB`.
         max_packet_size: Scalar<PacketSize>,
-        /// What every topic starts with. Default: meterbridge.
+        /// What every topic starts with. Default: `meterbridge`.
         prefix: Scalar<Prefix>,
-        /// Whether each value has a topic of its own. Default: true.
+        /// Whether `<meter>/value/<key>` is published. Default: `true`.
         publish_values: Scalar<bool>,
-        /// Whether every reading is sent from the outbox. Default: true.
+        /// Whether `<meter>/reading` is published. Default: `true`.
         publish_readings: Scalar<bool>,
-        /// Whether Home Assistant discovery is published. Default: false.
+        /// Whether Home Assistant discovery is published. Default: `false`.
         home_assistant: Scalar<bool>,
-        /// Home Assistant's discovery prefix. Default: homeassistant.
+        /// Home Assistant's discovery prefix. Default: `homeassistant`.
         discovery_prefix: Scalar<Prefix>,
-        /// Whether commands from the broker are obeyed. Default: false.
+        /// Whether `<meter>/command` is obeyed. Default: `false`.
         allow_control: Scalar<bool>,
     }
 }
 
 keys! {
     struct ModbusKeys {
-        /// The address and port to listen on. Default: 127.0.0.1:502.
+        /// Where to listen. `0.0.0.0:502` serves the network. Default: `127.0.0.1:502`.
         listen: Scalar<SocketAddr>,
-        /// The addresses and networks that may connect. Default: any.
+        /// The addresses and networks that may connect, such as `[192.0.2.0/24]`. Default: any.
         allow: List<Scalar<IpNet>>,
-        /// The order of the registers of one value. Default: high_first.
+        /// `low_first` reverses the registers of a value. A register's high byte always comes first. Default:
+        /// `high_first`.
         word_order: Scalar<WordOrder>,
-        /// What an offline meter's values read as. Default: hold.
+        /// What an offline meter's values read as: `hold`, `nan` or `exception`. Default: `hold`.
         when_offline: Scalar<WhenOffline>,
-        /// Whether the command register can be written. Default: false.
+        /// Whether the command register can be written. Default: `false`.
         allow_control: Scalar<bool>,
-        /// The most connections at once. Default: 64.
+        /// The most connections at once. Default: `64`.
         max_connections: Scalar<Whole<usize, 1, 10_000>>,
-        /// How long a connection may go without a request. Default: 30m.
+        /// How long a connection may go without a request. Default: `30m`.
         idle_timeout: Scalar<Time<10, { 365 * DAY }>>,
-        /// Values at addresses of your choice, beside the standard blocks.
+        /// Values at addresses of your choice.
         registers: List<Section<RegisterKeys>>,
     }
 }
 
 keys! {
     struct RegisterKeys {
-        /// The Modbus unit. Default: 1.
+        /// The Modbus unit. Default: `1`.
         unit: Scalar<Whole<u8, 1, 247>>,
-        /// The first register, counted from 0.
+        /// The first register. Required.
         address: Scalar<Whole<u16, 0, 65_535>>,
-        /// The meter's name.
+        /// The name of a listed or discovered meter.
         meter: Scalar<MeterName>,
-        /// In place of meter: the key is placed for every meter, at address + slot × stride.
+        /// In place of `meter`: places the key for every meter, at `address` + slot × `stride`.
         stride: Scalar<Whole<u16, 1, 65_535>>,
-        /// The value's key, as published.
+        /// The value's key as published, so after `as`. Required.
         key: Scalar<String>,
-        /// How the value is coded.
+        /// `u16`, `i16`, `u32`, `i32`, `u64`, `i64`, `f32` or `f64`. Required.
         r#type: Scalar<RegisterType>,
-        /// What the value is multiplied by first. Default: 1.
+        /// What the value is multiplied by first. Default: `1`.
         scale: Scalar<Factor>,
         /// The order of its registers. Default: the server's.
         word_order: Scalar<WordOrder>,
@@ -100,22 +101,22 @@ keys! {
 
 keys! {
     struct HttpKeys with secret: PasswordKeys {
-        /// The address and port to listen on. Default: 127.0.0.1:8188.
+        /// Where to listen. Default: `127.0.0.1:8188`.
         listen: Scalar<SocketAddr>,
-        /// Whether actions are offered. It needs a password. Default: false.
+        /// Whether the page offers reads, valves and scans. It needs a password. Default: `false`.
         allow_control: Scalar<bool>,
-        /// Whether the page can add, change and remove meters in this file. It needs a password. Default: false.
+        /// Whether the page can change the meters in this file. It needs a password. Default: `false`.
         allow_setup: Scalar<bool>,
-        /// Names that the page may be reached by, beside IP addresses and the machine's own.
+        /// Further names that the page may be reached by.
         hosts: List<Scalar<HostName>>,
     }
 }
 
 keys! {
     struct StoreKeys {
-        /// Past readings. Default: 10y and 1GB.
+        /// Past readings. Default: `{max_age: 10y, max_size: 1GB}`.
         history: Section<RetentionKeys>,
-        /// Readings that the broker has not acknowledged. Default: 90d and 256MB.
+        /// Readings that the broker has not acknowledged. Default: `{max_age: 90d, max_size: 256MB}`.
         outbox: Section<RetentionKeys>,
     }
 }
@@ -124,7 +125,7 @@ keys! {
     struct RetentionKeys {
         /// How long a reading is kept.
         max_age: Scalar<Time<SECOND, { 100 * 365 * DAY }>>,
-        /// How much room the readings may take, such as 256MB.
+        /// How much room the readings may take, from `1kB` to `1000GB`.
         max_size: Scalar<Size>,
     }
 }

@@ -18,24 +18,25 @@ keys! {
         r#match: Section<MatchKeys>,
         /// What the profile rests on, such as the maker's manual.
         evidence: Scalar<String>,
-        /// A reply, and the values that the profile must make of it.
+        /// A reply as hex under `frame`, and the `values` that the profile must make of it. A difference is a
+        /// warning.
         example: Section<ExampleKeys>,
     }
 }
 
 keys! {
     struct MatchKeys {
-        /// M-Bus: the maker's three letters, or a list of such.
+        /// M-Bus: the maker's three letters.
         manufacturer: Several<Letters>,
-        /// M-Bus: the version in the header, such as 0x20, or a list of such.
+        /// M-Bus: the version in the header, such as `0x20`.
         version: Several<Whole<u8, 0, 255>>,
-        /// The medium, such as electricity, or a list of such.
+        /// The medium, such as `electricity`.
         medium: Several<Medium>,
-        /// The digits that the meter's id begins with.
+        /// The digits that the meter's id begins with, in quotes.
         address_prefix: Scalar<AddressPrefix>,
-        /// Keys that the decoded reading must have.
+        /// Keys that the reading has without a profile.
         has: Several<String>,
-        /// Keys that it must not have.
+        /// Keys that it does not have.
         lacks: Several<String>,
     }
 }
@@ -51,43 +52,48 @@ keys! {
 
 keys! {
     struct NameKeys {
-        /// A key. With * at its end, also with further words. With _ at its start, words of any measured value.
+        /// The key to rename. A final `*` stands for further words, which are kept, and a leading `_` matches
+        /// words within any measured value's key. A capital `N` stands for a hex digit, and multiplies the
+        /// value by that power of ten. Required.
         key: Scalar<String>,
-        /// What stands in its place. Default: nothing, which drops the words.
+        /// The new key or words. Without it the words are dropped.
         r#as: Scalar<NewName>,
-        /// What the meter's number is multiplied by. Default: 1.
+        /// What the meter's number is multiplied by. Default: `1`.
         scale: Scalar<Factor>,
-        /// The unit that the meter counts in, after scale. Default: that of the new key.
+        /// The unit that the meter counts in, after `scale`. Default: the new key's.
         unit: Scalar<Unit>,
-        /// A key that the decoded reading must have too.
+        /// A key that the reading must also have.
         beside: Scalar<String>,
-        /// Whether a power factor between 1 and 2 counts back from 2, to tell the quadrant. Default: false.
+        /// Whether a power factor counts back from 2 to tell its quadrant, so that 1.1 is 0.9. Default:
+        /// `false`.
         quadrants: Scalar<bool>,
-        /// Whether it is only for a date of the year 2000, and gives its month and day. Default: false.
+        /// Whether the rule is only for a date of the year 2000, and gives its month and day. Default:
+        /// `false`.
         yearless: Scalar<bool>,
     }
 }
 
 keys! {
     struct FieldKeys {
-        /// The key of the field's value.
+        /// The key of the field's value. Required.
         key: Scalar<NewName>,
-        /// How its bytes are read. Default: bcd.
+        /// `bcd`, `binary` (no sign), `with_unit` (four BCD bytes and a unit byte), `clock` (seven bytes),
+        /// `short_clock` (six) or `status` (two). Default: `bcd`.
         format: Scalar<FieldFormat>,
-        /// The length of a bcd or binary field.
+        /// The length of a `bcd` or `binary` field.
         bytes: Scalar<Whole<u8, 1, 8>>,
-        /// How many digits stand behind the point. Default: 2 for with_unit, else 0.
+        /// The digits behind the point. Default: 2 for `with_unit`, else 0.
         decimals: Scalar<Whole<u8, 0, 12>>,
-        /// The unit that a bcd or binary field counts in. Default: the key's own.
+        /// The unit that a `bcd` or `binary` field counts in. Default: the key's own.
         unit: Scalar<Unit>,
     }
 }
 
 keys! {
     struct ValveCodeKeys {
-        /// The byte that opens the valve. Default: 0x55.
+        /// The byte that opens the valve. Default: `0x55`.
         open: Scalar<Code>,
-        /// The byte that closes it. Default: 0x99.
+        /// The byte that closes it. Default: `0x99`.
         close: Scalar<Code>,
     }
 }

@@ -1,4 +1,7 @@
 //! YAML files as people save them, with errors that show file, line and fix.
+//!
+//! They are read with serde-saphyr, because serde_yaml is archived, fails on a byte-order mark, takes a
+//! duplicate key silently and ignores `<<`.
 
 mod encoding;
 mod secrets;

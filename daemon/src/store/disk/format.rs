@@ -1,4 +1,36 @@
 //! Opening the file, telling its format, and bringing an older one up to date.
+//!
+//! `store.db` is SQLite in WAL mode with 1 KiB pages. Its `application_id` is `0x4D545242`, and its
+//! `user_version` is the format. The log and its index stay after a stop, for readers who cannot write in
+//! the folder. Format 2 has these tables:
+//!
+//! - `roster`: one JSON text with the gateway's id, the slots, former names, discovered meters, and where a
+//!   new meter's `seq` starts.
+//! - `meters`: each meter's `seq`, last reading, held-back totals and learned settings. The journal may be
+//!   ahead of it.
+//! - `journal`: the readings and clock steps of the latest commits. They are folded into `books` and
+//!   `blocks` when there are about 36 for each meter.
+//! - `books`: each meter's number, the state of its accounts, and the last journal row that they have
+//!   taken.
+//! - `blocks`: readings and closings, about a page to a row. The id holds the meter's number (17 bits), the
+//!   kind (3) and the first time in Unix milliseconds (43). The kinds are all readings, hourly ones, daily
+//!   ones, closings of hours and closings of days.
+//! - `unsent` and `counters`: the outbox, how far it is acknowledged, and the seconds that daemons have run
+//!   on this store.
+//! - `published`: what the broker retains, so that it can be cleared.
+//! - `history`, `shapes`, `outbox` and `tallies`: format 1's readings and unsent messages, until they are
+//!   converted or sent.
+//!
+//! Every `data` column is text, packed as `history/item.rs` describes. A reading's head lists its keys and
+//! units, and its body is the JSON `[id, status, alarms, [values]]`, followed by `continuous` if there is
+//! any.
+//!
+//! Beside the file, `roster.json` and `schema.json` are spare copies of the roster and of SQLite's schema,
+//! and the newer roster counts. The empty file `seq-uncertain` is present while numbers may have been shown
+//! that are not on disk. `repair` and `repair-unfinished` hold the pages of a repair that is under way.
+//!
+//! A new format is a script in `migrations/` and a file in `store/tests/fixtures/`. Released ones of either
+//! never change, and every later release must open each fixture whole.
 
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;

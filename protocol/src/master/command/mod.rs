@@ -1,4 +1,7 @@
 //! What can be asked of a meter beside a read-out.
+//!
+//! A CJ/T 188 write uses the type and order that a read has just found. Huizhong's history and test formats
+//! end with the return to format 1, which the meter's next poll repeats if it got no answer.
 
 mod cjt188;
 mod mbus;

@@ -2,6 +2,10 @@
 //!
 //! An acknowledgement, a telegram without a header and a reply with SER 00 do not say which
 //! request they answer. So the master keeps count of what it is owed.
+//!
+//! A meter that answered in one of its last two polls is waited for before the next request, so a dead one
+//! costs only its timeouts. A reply that could belong to an earlier request is dropped, and asked for again
+//! once none is outstanding.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;

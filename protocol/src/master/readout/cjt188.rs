@@ -1,4 +1,7 @@
 //! A CJ/T 188 read-out, which also finds the type and identifier order that a meter answers to.
+//!
+//! The first poll tries the types AA, 10, 20, 30 and 40 in both orders, and later ones try the rarer types
+//! a few at a time. If what worked stops working, each poll adds one other guess.
 
 use crate::cjt188::{self, ByteOrder, Control, Edition, Frame, Identifier, MeterType, Reply, Settings};
 use crate::master::deframer::AnyFrame;

@@ -1,4 +1,18 @@
 //! Finding the meters on a line, one probe at a time.
+//!
+//! A meter is listed only after it has answered to its own full address. A selection that no meter can
+//! match tests for an adapter that answers by itself. At 2400 baud the searches wait this long for silence:
+//!
+//! - The secondary search waits 197 ms, which is the standard's window and two bytes, or 150 ms more than
+//!   the slowest answer to its first probe. It splits colliding patterns from the low digit, 0 to E, and
+//!   then by medium, version and the makers seen. If an answer turns out to have been a late one, it runs
+//!   again with longer waits.
+//! - That first probe and the primary search wait 297 ms.
+//! - The CJ/T 188 search waits 1.1 s for the all-AA address, with seven types in both orders and then 810A,
+//!   and 0.74 s for a partial address.
+//!
+//! A meter can hide behind another whose address has a subset of its bits, when their merged telegram has a
+//! good checksum. So the scan also looks for the next number up, which covers consecutive ones.
 
 mod cjt188;
 mod field;

@@ -1,3 +1,6 @@
+//! `SCAN_SEEDS=1000 cargo test --workspace --lib twenty_ -- --nocapture` prints the spread of a secondary
+//! scan's time. Half of the seeds collide as a bitwise AND, and half as junk.
+
 use std::collections::BTreeSet;
 use std::time::Duration;
 

@@ -1,5 +1,8 @@
 //! Every fault at once. Each meter's totals are its own and grow with the time, so a value that is
 //! wrong, old or another meter's lies outside what the meter held while it was being read.
+//!
+//! `cargo test --workspace --lib all_faults -- --nocapture` prints the counts, and `SOAK_LINES` sets more
+//! lines.
 
 use std::ops::Range;
 use std::time::Duration;

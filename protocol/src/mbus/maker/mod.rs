@@ -1,4 +1,14 @@
 //! What is known of a maker and holds with no setting. Each file under `makers/` is one [`Maker`].
+//!
+//! A file has these keys:
+//!
+//! - `model`, `effect` and `evidence` are the text of its row in the manual.
+//! - `match` lists `manufacturer`, and `version` and `medium` if need be. The first file that fits applies.
+//! - Each of `corrections` chooses records by `subunit`, `vif` (how the VIF and its VIFEs begin) and
+//!   `float`. It gives them a reactive or apparent `unit`, a `scale` or no sign (`unsigned`), or makes an
+//!   undated history slot of all ones null (`unfilled`).
+//! - `void_status`, `test_format`, `history_subcode` and `valve_bits` are the fields of [`Maker`].
+//! - `example` has a `frame`, and all the `values` that it gives.
 
 #[cfg(test)]
 mod tests;

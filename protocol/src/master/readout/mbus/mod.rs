@@ -3,6 +3,11 @@
 //! A meter that sees the frame count bit (FCB) unchanged repeats its last telegram, under a good
 //! checksum. Where the master cannot be sure of the meter's FCB, it reads the sequence to its end
 //! and then once more.
+//!
+//! That is so after a failed read-out, when the first telegram equals the last one of the poll before, and
+//! at the first poll of a meter that ignores the reset or whose FCB survives it. A meter that rations its
+//! reads may refuse the second sequence. In the first case it still gives its reading, and in the others
+//! the poll fails.
 
 mod relay;
 mod second_look;

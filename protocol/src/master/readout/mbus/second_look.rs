@@ -2,6 +2,10 @@
 //!
 //! Some meters acknowledge the reset and keep their place. If they also count up the access number
 //! of a repeat, nothing in a telegram gives that away. Asking on with the other frame count bit does.
+//!
+//! The master looks at first contact, and remembers which keys the first telegram has. It looks again when
+//! a read-out begins with other keys, or when the first telegram has stood still for 10 minutes and the
+//! meter has never shown that it does not repeat itself.
 
 use std::time::Duration;
 
