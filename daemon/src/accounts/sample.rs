@@ -50,11 +50,17 @@ impl Total {
             return None;
         }
         let (source, (scale, offset)) = (meter.source_key(key), meter.scaling_of(key));
+        // A sum that has taken the meter's own key has taken its account too.
+        let is_displaced = meter.summed_keys(&source).next().is_some() && meter.source_key(&source) == source;
+        let source = if is_displaced { key.clone() } else { source };
         let unit = measurement.unit.as_ref().map_or("", Unit::as_str);
         let mut basis = format!("{source} {unit} {} {}", scale.normalize(), offset.normalize());
         let correction = measurement.correction.filter(|factor| *factor != Decimal::ONE);
         basis.extend(correction.map(|factor| format!(" {}", factor.normalize())));
-        basis.extend(meter.summed_keys(key).map(|part| format!(" +{part}")));
+        // A value with a counter is the meter's own, for which a sum only stands in where it is lacking.
+        if measurement.counter.is_none() {
+            basis.extend(meter.summed_keys(key).map(|part| format!(" +{part}")));
+        }
         let width = measurement.counter.and_then(|counter| {
             let (mut spans, count) = (counter.spans(), measurement.value.as_number()?.checked_sub(offset)?);
             let whole = spans.next()?.normalize();
@@ -68,6 +74,12 @@ impl Total {
         self.basis.split(' ').next().unwrap_or_default()
     }
 
+    /// Whether both have one unit, scale and offset, so that no more than a correction or a sum's parts differ.
+    pub(super) fn is_adjusted_like(&self, other: &Self) -> bool {
+        let words = 3 + self.unit.as_ref().map_or("", Unit::as_str).split(' ').count();
+        self.basis.split(' ').take(words).eq(other.basis.split(' ').take(words))
+    }
+
     pub(super) fn is_volume(&self) -> bool {
         self.source().starts_with("volume") && !self.source().contains("backward")
     }
@@ -76,6 +88,8 @@ impl Total {
 #[cfg(test)]
 mod tests {
     use meterbridge_config::Config;
+    use meterbridge_protocol::hex;
+    use meterbridge_protocol::mbus::{self, Control, LongFrame, PrimaryAddress, Telegram};
     use meterbridge_protocol::reading::Value;
 
     use super::*;
@@ -94,5 +108,16 @@ mod tests {
             ["", "sum: [energy_tariff1, energy_tariff2]"].map(basis),
             ["energy kWh 1 0", "energy kWh 1 0 +energy_tariff1 +energy_tariff2"]
         );
+    }
+
+    #[test]
+    fn a_profile_whose_sum_is_not_needed_leaves_the_basis() {
+        let yaml = "buses: [{name: b, port: /dev/null, meters: [{name: m, address: 1, profile: emh-diz}]}]";
+        let config = Config::parse(yaml, "test.yaml".as_ref()).unwrap();
+        let data = hex::parse("21436587 A815 00 02 01000000 0406 07000000 8410 06 05000000").unwrap();
+        let frame = LongFrame { control: Control(8), address: PrimaryAddress(1), ci: 0x72, data };
+        let meter = &config.buses[0].meters[0];
+        let reading = meter.adjust(mbus::reading(&[Telegram::parse(&frame).unwrap()]));
+        assert_eq!(Sample::of(meter, Timestamp::UNIX_EPOCH, &reading).totals[0].0.basis, "energy kWh 1 0");
     }
 }

@@ -234,6 +234,10 @@ impl Turn<'_> {
     fn change_basis(&mut self, total: &Arc<Total>, value: Decimal, id: &Option<Arc<str>>, moment: Moment) {
         let mut account = Account::open(total, value, id.clone(), moment);
         account.succeed(self.account);
+        // Whoever sets a scale wants to see it. Any other leap would pass for consumption further on.
+        if total.is_adjusted_like(&self.account.total) {
+            account.continue_from(self.account.continuous());
+        }
         let span = Span { opening: None, ..Span::between(self.account.last, account.last) };
         let notes = vec![(Note::SettingsChanged, moment.at)];
         self.bookings

@@ -118,3 +118,39 @@ async fn continuous_goes_on_after_a_restart_and_is_in_the_history() {
         .unwrap();
     assert_eq!(stored.as_ref(), Some(&*last));
 }
+
+#[tokio::test]
+async fn continuous_does_not_leap_when_a_makers_correction_begins() {
+    let corrected = |volume| {
+        let mut reading = water("00000001", volume);
+        reading.values[0].correction = Some(1000.into());
+        reading
+    };
+    let gateway = Gateway::start("", &["a"]).await;
+    gateway.read("2.5").await.unwrap();
+    let first = gateway.record("a", Timestamp::now(), corrected("2500")).await.unwrap();
+    let gateway = gateway.restart().await;
+    let second = gateway.record("a", Timestamp::now(), corrected("2500.25")).await.unwrap();
+    assert_eq!([first, second].map(|it| it.continuous["volume"].to_string()), ["2.5", "2.75"]);
+}
+
+#[tokio::test]
+async fn a_sum_and_the_total_that_it_displaces_have_an_account_each() {
+    let with_parts = |volume, part: &str| {
+        let mut reading = water("00000001", volume);
+        for key in ["volume_tariff1", "volume_tariff2"] {
+            reading.values.insert(Key::fixed(key), water("", part).values[0].clone());
+        }
+        reading
+    };
+    let mut gateway = Gateway::start("", &["a"]).await;
+    gateway.record("a", Timestamp::now(), with_parts("100", "10")).await.unwrap();
+    gateway.reload("", &["a, values: {volume: {sum: [volume_tariff1, volume_tariff2]}}"]).await.unwrap();
+    let mut counts = Vec::new();
+    for (volume, part) in [("100", "10"), ("100.02", "10.01"), ("100.04", "10.02")] {
+        let stamped = gateway.record("a", Timestamp::now(), with_parts(volume, part)).await.unwrap();
+        assert_eq!((stamped.reading.alarms.len(), stamped.continuous.len()), (0, 1));
+        counts.push(stamped.continuous["volume"].to_string());
+    }
+    assert_eq!(counts, ["100", "100.02", "100.04"]);
+}
