@@ -1,7 +1,9 @@
 //! What is made of a meter's readings.
 
+use std::borrow::Cow;
+
 use meterbridge_protocol::cjt188::Address;
-use meterbridge_protocol::reading::Reading;
+use meterbridge_protocol::reading::{Decimal, Reading};
 
 use super::{Adjustments, AlarmRule, Names, ValveRule};
 
@@ -17,10 +19,24 @@ pub(crate) struct Rules {
 }
 
 impl Rules {
-    pub(crate) fn apply(&self, reading: Reading, has_valve: bool) -> Reading {
+    pub(crate) fn apply(&self, mut reading: Reading, has_valve: bool) -> Reading {
+        let values = self.values_for(&mut reading);
         let mut reading = self.before_values(reading, has_valve);
-        self.values.apply(&mut reading);
+        values.apply(&mut reading);
         reading
+    }
+
+    /// A `scale` that equals the decoder's correction mended the same fault before the decoder did. The
+    /// value is scaled once, and counts as uncorrected, because its number is what it has always been.
+    fn values_for(&self, decoded: &mut Reading) -> Cow<'_, Adjustments> {
+        let mut values = Cow::Borrowed(&self.values);
+        for (key, measurement) in decoded.values.iter_mut().filter(|(_, it)| it.correction.is_some()) {
+            if self.values.0.get(key).is_some_and(|own| own.scale == measurement.correction) {
+                measurement.correction = None;
+                values.to_mut().0.entry(key.clone()).and_modify(|own| own.scale = Some(Decimal::ONE));
+            }
+        }
+        values
     }
 
     /// The reading with the keys that `values` speaks of.

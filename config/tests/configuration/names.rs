@@ -225,3 +225,10 @@ fn rules_that_cannot_work_are_an_error() {
     assert_fault(&(with_meters(&[]) + "profiles: {p: {match: {}}}"), 5, &["every meter"]);
     assert_fault("profiles: {p: {match: {medium: electricty}}}", 1, &["`electricity`"]);
 }
+
+#[test]
+fn a_scale_that_mended_what_a_correction_now_mends_applies_once() {
+    let (schneider, float_total) = ("A34C 15 02", "0503 00509A44");
+    let with = |scale| published(&format!("values: {{energy: {{scale: {scale}}}}}"), schneider, float_total);
+    assert_eq!([1, 1000, 2].map(with), ["energy=1234.5 kWh", "energy=1234.5 kWh", "energy=2469 kWh"]);
+}
