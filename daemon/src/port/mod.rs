@@ -2,6 +2,7 @@
 //! lost and opened again.
 
 mod addresses;
+mod present;
 mod serial;
 mod tcp;
 mod terminal;
@@ -19,6 +20,7 @@ use tokio::net::TcpStream;
 use tokio_serial::{SerialPort, SerialStream};
 
 pub(crate) use addresses::first_to_answer;
+pub(crate) use present::serial_ports;
 pub(crate) use terminal::Listeners;
 use terminal::{Call, Subscription};
 

@@ -66,7 +66,7 @@ fn diagnose(path: &Path, error: &tokio_serial::Error) -> String {
     let device = match fs::metadata(path) {
         Ok(device) => device,
         Err(error) if error.kind() == ErrorKind::NotFound => {
-            return format!("{shown} does not exist. {}", advice_on_missing(&ports_in(Path::new("/dev"))));
+            return format!("{shown} does not exist. {}", advice_on_missing(&super::serial_ports()));
         }
         Err(error) => return format!("cannot reach {shown}: {error}"),
     };
@@ -94,24 +94,6 @@ fn advice_on_missing(present: &[PathBuf]) -> String {
     }
     let names: Vec<_> = present.iter().map(|path| path.display().to_string()).collect();
     format!("Plug the adapter in, or use a port that is present: {}", names.join(", "))
-}
-
-/// The serial ports under `dev`, those with stable names first.
-fn ports_in(dev: &Path) -> Vec<PathBuf> {
-    let list = |folder: &Path| {
-        let mut paths: Vec<_> = entries(folder).collect();
-        paths.sort();
-        paths
-    };
-    let is_port = |path: &PathBuf| {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        // The kernel makes ttyS nodes whether or not a UART is there; type 0 means none.
-        let has_uart =
-            || fs::read_to_string(format!("/sys/class/tty/{name}/type")).is_ok_and(|t| t.trim() != "0");
-        ["ttyUSB", "ttyACM", "ttyAMA"].iter().any(|family| name.starts_with(family))
-            || name.starts_with("ttyS") && has_uart()
-    };
-    list(&dev.join("serial/by-id")).into_iter().chain(list(dev).into_iter().filter(is_port)).collect()
 }
 
 fn advice_on_permission(device: &fs::Metadata) -> String {
@@ -174,14 +156,6 @@ mod tests {
             fs::write(path, content).unwrap();
         }
         folder
-    }
-
-    #[test]
-    fn the_ports_present_are_listed_with_stable_names_first() {
-        let dev =
-            folder_with(&[("ttyUSB0", ""), ("ttyAMA0", ""), ("tty1", ""), ("serial/by-id/usb-FTDI", "")]);
-        let expected = ["serial/by-id/usb-FTDI", "ttyAMA0", "ttyUSB0"].map(|name| dev.path().join(name));
-        assert_eq!(ports_in(dev.path()), expected);
     }
 
     #[test]

@@ -9,7 +9,6 @@ mod file;
 mod finds;
 mod identity;
 mod list;
-mod ports;
 #[cfg(test)]
 mod tests;
 mod yaml;
@@ -19,7 +18,6 @@ pub(crate) use editor::{Change, Editor};
 pub(crate) use file::write_secret;
 pub(crate) use finds::{Proposal, free_bus_name, usual_meter};
 pub(crate) use list::{Import, MAX_LIST_BYTES};
-pub(crate) use ports::serial_ports;
 
 /// Why the file stays as it was.
 #[derive(Debug, thiserror::Error)]

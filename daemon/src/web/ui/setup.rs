@@ -14,9 +14,9 @@ use serde_json::Value;
 
 use super::scan::{self, ScanStatus};
 use crate::control::Description;
+use crate::port::serial_ports;
 use crate::setup::{
-    Change, Editor, Import, MAX_LIST_BYTES, NewMeter, Proposal, SetupError, free_bus_name, serial_ports,
-    usual_meter,
+    Change, Editor, Import, MAX_LIST_BYTES, NewMeter, Proposal, SetupError, free_bus_name, usual_meter,
 };
 use crate::web::listener::Peer;
 use crate::web::{Refusal, State, Web};
