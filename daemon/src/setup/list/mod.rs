@@ -4,6 +4,7 @@ mod cell;
 mod header;
 mod row;
 mod sheet;
+mod unpacking;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;

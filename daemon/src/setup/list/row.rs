@@ -8,7 +8,7 @@ use super::header::{Header, MeterKeys};
 use super::sheet::Row;
 use crate::setup::Keys;
 use crate::setup::identity::as_typed;
-use crate::setup::yaml::Document;
+use crate::setup::yaml;
 
 const ID_DIGITS: usize = 8;
 const SECONDARY_ADDRESS_DIGITS: usize = 16;
@@ -45,8 +45,7 @@ pub(super) fn keys(row: &Row, header: &Header, known: &MeterKeys) -> Result<Opti
                 text.split([' ', ',', ';']).filter(|word| !word.is_empty()).collect()
             }
             (_, Some(_)) => {
-                let document = Document::parse(text.clone());
-                document.map_err(|fault| format!("`{key}` is not YAML: {fault}"))?.get(&[]).clone()
+                yaml::meaning_of(text).map_err(|fault| format!("`{key}` is not YAML: {fault}"))?
             }
         };
         keys.insert(key.to_owned(), value);

@@ -1,6 +1,6 @@
 //! From the bytes of a .csv or .xlsx file to rows of text.
 
-use std::io::{self, Cursor, Read};
+use std::io::Cursor;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use meterbridge_config::yaml;
@@ -9,7 +9,6 @@ use meterbridge_config::yaml;
 const MAX_ROWS: usize = 50_000;
 const MAX_CELLS: usize = 500_000;
 const MAX_TEXT_BYTES: usize = 16 << 20;
-const MAX_UNPACKED_BYTES: u64 = 32 << 20;
 /// Of a secondary address.
 const MOST_DIGITS: usize = 16;
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -80,14 +79,7 @@ fn separated(text: &str, separator: u8) -> Result<Sheet, String> {
 }
 
 fn workbook(bytes: &[u8]) -> Result<Vec<Sheet>, Box<dyn std::error::Error>> {
-    // A small file can unpack to any size, whatever it says of itself.
-    let (mut archive, mut left) = (zip::ZipArchive::new(Cursor::new(bytes))?, MAX_UNPACKED_BYTES);
-    for index in 0..archive.len() {
-        left -= io::copy(&mut archive.by_index(index)?.take(left), &mut io::sink())?;
-        if left == 0 {
-            return Err(format!("it unpacks to over {} MiB", MAX_UNPACKED_BYTES >> 20).into());
-        }
-    }
+    super::unpacking::check(bytes)?;
     let mut workbook: Xlsx<_> = Xlsx::new(Cursor::new(bytes))?;
     let mut shown = workbook.sheets_metadata().to_vec();
     shown.retain(|sheet| sheet.visible == SheetVisible::Visible && sheet.typ == SheetType::WorkSheet);
@@ -135,15 +127,19 @@ fn padded(text: String, format: &str) -> String {
 
 impl Sheet {
     fn put(&mut self, number: usize, column: usize, text: &str, width: Option<usize>) -> Result<(), String> {
+        // Blanks count too, as any number of cells can share one long text.
+        self.text_bytes += text.len();
         let text = super::cell::trimmed(text);
+        self.cells += usize::from(!text.is_empty());
+        let is_too_far = number > MAX_ROWS && !text.is_empty();
+        if is_too_far || self.cells > MAX_CELLS || self.text_bytes > MAX_TEXT_BYTES {
+            return Err(format!(
+                "it has more than {MAX_ROWS} rows, {MAX_CELLS} cells or {} MiB of text: is this the right file?",
+                MAX_TEXT_BYTES >> 20
+            ));
+        }
         if text.is_empty() {
             return Ok(());
-        }
-        (self.cells, self.text_bytes) = (self.cells + 1, self.text_bytes + text.len());
-        if number > MAX_ROWS || self.cells > MAX_CELLS || self.text_bytes > MAX_TEXT_BYTES {
-            return Err(format!(
-                "it has more than {MAX_ROWS} rows or {MAX_CELLS} cells: is this the right file?"
-            ));
         }
         match self.rows.last_mut().filter(|row| row.number == number) {
             Some(row) => row.cells.push((column, text.to_owned())),

@@ -173,3 +173,21 @@ fn a_second_import_adds_only_what_is_new() {
         [("c", Some(2))]
     );
 }
+
+#[test]
+fn a_small_list_that_would_fill_the_memory_is_refused() {
+    let only = |name: &str, content: String| {
+        let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(content.as_bytes()).unwrap();
+        archive.finish().unwrap().into_inner()
+    };
+    let (long, styles) = ("0".repeat(400_000), r#"<x:xf numFmtId="164"/>"#.repeat(1000));
+    let format = format!("<numFmt numFmtId='164' formatCode = '{long}'/>");
+    refused(only("xl/Styles.xml", format + &styles), "styles or links would take over 64 MiB");
+    refused(only("xl/_rels/workbook.xml.rels", format!(r#"<a Target="{long}"/>"#)), "styles or links");
+    refused(only("xl/workbook.xml", r#"<sheet r:id="r0"/>"#.repeat(201)), "more than 200 sheets");
+    refused(format!("address;values\n1;[&a {long}{}]", ", *a".repeat(1000)), "row 2: `values` is not YAML");
+    let listed = lines_from("address;values\n1;{volume: &a {scale: 2}, energy: *a}");
+    assert!(listed[0].ends_with("{volume: {scale: 2}, energy: {scale: 2}}"), "{listed:?}");
+}

@@ -27,9 +27,14 @@ pub(super) struct Document {
     meaning: Value,
 }
 
+/// What one of many short texts means. Its aliases may not make it much larger than it is written.
+pub(super) fn meaning_of(text: &str) -> std::result::Result<Value, String> {
+    Ok(tree::parse(text, tree::MAX_NODES.min(2 * text.len()))?.1)
+}
+
 impl Document {
     pub(super) fn parse(text: String) -> Result<Self> {
-        let (root, meaning) = tree::parse(&text).map_err(SetupError::Refused)?;
+        let (root, meaning) = tree::parse(&text, tree::MAX_NODES).map_err(SetupError::Refused)?;
         Ok(Self { text, root, meaning })
     }
 

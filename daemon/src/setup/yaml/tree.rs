@@ -10,7 +10,9 @@ use crate::setup::Keys;
 
 /// Above the loader's own limits, so that they stop only text that it has not seen.
 const MAX_DEPTH: usize = 40;
-const MAX_NODES: usize = 2_000_000;
+pub(super) const MAX_NODES: usize = 2_000_000;
+/// A long scalar counts as several nodes, as each alias of it makes a copy.
+const BYTES_A_NODE: usize = 64;
 
 #[derive(Debug, Clone)]
 pub(super) struct Node {
@@ -58,9 +60,15 @@ impl Node {
 }
 
 /// The text's parts, and its meaning: aliases and `<<` written out, and each scalar as text.
-pub(super) fn parse(text: &str) -> Result<(Node, Value), String> {
-    let mut reader =
-        Reader { text, events: Parser::new_from_str(text), anchors: HashMap::new(), nodes: 0, end: 0 };
+pub(super) fn parse(text: &str, most_nodes: usize) -> Result<(Node, Value), String> {
+    let mut reader = Reader {
+        text,
+        events: Parser::new_from_str(text),
+        anchors: HashMap::new(),
+        nodes: 0,
+        most_nodes,
+        end: 0,
+    };
     loop {
         match reader.next()? {
             (Event::StreamStart { .. } | Event::DocumentStart { .. }, _) => {}
@@ -78,6 +86,7 @@ struct Reader<'a, Events> {
     /// Each anchor's value, and how many nodes that has.
     anchors: HashMap<usize, (Value, usize)>,
     nodes: usize,
+    most_nodes: usize,
     /// Where the last node ended.
     end: usize,
 }
@@ -100,11 +109,14 @@ where
     ) -> Result<(Node, Value), String> {
         let before = self.nodes;
         self.nodes += 1;
-        if depth > MAX_DEPTH || self.nodes > MAX_NODES {
+        if depth > MAX_DEPTH || self.nodes > self.most_nodes {
             return Err("it is too large, or nested too deeply".to_owned());
         }
         let (anchor, (node, value)) = match event {
-            Event::Scalar { value, style, anchor_id, .. } => (anchor_id, self.scalar(&value, style, span)),
+            Event::Scalar { value, style, anchor_id, .. } => {
+                self.nodes += value.len() / BYTES_A_NODE;
+                (anchor_id, self.scalar(&value, style, span))
+            }
             Event::SequenceStart { style, anchor_id, .. } => {
                 (anchor_id, self.list(style, span.start, depth)?)
             }
