@@ -129,7 +129,7 @@ keys! {
         /// CJ/T 188: the identifier's byte order in a write, if it differs from that of reads. Default:
         /// `auto`.
         write_di_order: Scalar<Option<ByteOrder>>,
-        /// CJ/T 188: the bytes that `open` and `close` the valve. Default: `{open: 0x55, close: 0x99}`.
+        /// CJ/T 188: the bytes that open and close the valve.
         valve_codes: Section<ValveCodeKeys>,
         /// Whether the meter has a valve, which `valve_state` implies. Default: `false`.
         valve: Scalar<bool>,

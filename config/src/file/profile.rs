@@ -18,8 +18,7 @@ keys! {
         r#match: Section<MatchKeys>,
         /// What the profile rests on, such as the maker's manual.
         evidence: Scalar<String>,
-        /// A reply as hex under `frame`, and the `values` that the profile must make of it. A difference is a
-        /// warning.
+        /// A reply, and what the profile must make of it. A difference is a warning.
         example: Section<ExampleKeys>,
     }
 }
@@ -43,7 +42,7 @@ keys! {
 
 keys! {
     struct ExampleKeys {
-        /// A reply as hex.
+        /// The reply as hex. Required.
         frame: Scalar<String>,
         /// The values that it must give, by key.
         values: Section<Named<Scalar<String>>>,

@@ -1,11 +1,9 @@
 //! The schema, the example and the manual stay true.
 
-use std::collections::BTreeSet;
 use std::{env, fs};
 
 use meterbridge_config::{Profile, Profiles, schema};
 use meterbridge_protocol::reading::Protocol;
-use serde_json::Value;
 
 use crate::{meter, valid, with_meters};
 
@@ -49,38 +47,6 @@ fn the_manuals_examples_are_valid() {
     }
 }
 
-/// Every key of the schema with its own schema, at any depth.
-fn keys(schema: &Value) -> Vec<(&str, &Value)> {
-    let own = schema["properties"].as_object().into_iter().flatten().map(|(key, it)| (key.as_str(), it));
-    let inner = [&schema["items"], &schema["additionalProperties"]].into_iter().filter(|it| it.is_object());
-    own.clone().chain(own.map(|(_, it)| it).chain(inner).flat_map(keys)).collect()
-}
-
-/// The rows of the tables of keys, each with its key.
-fn rows() -> Vec<(&'static str, &'static str)> {
-    let tables = MANUAL.split("| Key | Default | Meaning |\n").skip(1);
-    let rows = tables.flat_map(|table| table.lines().skip(1).take_while(|line| line.starts_with('|')));
-    rows.map(|row| (row.split('`').nth(1).unwrap(), row)).collect()
-}
-
-#[test]
-fn the_manual_lists_every_key_and_no_other() {
-    let schema = schema();
-    let documented: BTreeSet<_> = rows().into_iter().map(|(key, _)| key).collect();
-    assert_eq!(documented, keys(&schema).into_iter().map(|(key, _)| key).collect());
-}
-
-#[test]
-fn the_manual_gives_each_keys_limits() {
-    let (schema, rows) = (schema(), rows());
-    for (key, schema) in keys(&schema) {
-        let numbers = schema["maximum"].as_i64().map(|maximum| format!("{} to {maximum}", schema["minimum"]));
-        if let Some(limits) = numbers.as_deref().or(schema["$comment"].as_str()) {
-            assert!(rows.iter().any(|(name, row)| *name == key && row.contains(limits)), "{key}: {limits}");
-        }
-    }
-}
-
 #[test]
 fn writing_out_a_documented_default_changes_nothing() {
     let on_meter = |address: &str| with_meters(&[&format!("name: m, {address}, KEY")]);
@@ -113,7 +79,7 @@ fn the_manual_lists_every_huizhong_alarm() {
     let meter = meter("profile: huizhong-scl61, address: 1");
     let table =
         MANUAL.split("| Alarm |").nth(1).unwrap().lines().skip(2).take_while(|row| row.starts_with('|'));
-    let documented: Vec<_> = table.map(|row| row.split('`').nth(1).unwrap()).collect();
+    let documented: Vec<_> = table.flat_map(|row| row.split('`').skip(1).step_by(2)).collect();
     assert_eq!(documented, meter.profile_alarms().map(|alarm| alarm.as_str()).collect::<Vec<_>>());
 }
 

@@ -7,6 +7,7 @@ mod as_saved;
 mod conflicts;
 mod documents;
 mod faults;
+mod key_tables;
 mod lines;
 mod names;
 mod passwords;

@@ -25,7 +25,7 @@ The service's readings.
 Where commands reach the service. Members of the group meterbridge may use it.
 .TP
 .I /usr/share/doc/meterbridge/docs
-The manual. Start with install.md.
+The manual. Start with README.md.
 "#;
 
 #[derive(clap::Args)]
