@@ -21,7 +21,8 @@ export function frame(page, failure) {
         ),
         h(
           "nav",
-          tab("#/", t("overview")), tab("#/report", t("report")),
+          tab("#/", t("overview")),
+          tab("#/report", t("report")),
           site.has_modbus && tab("#/registers", t("registers")),
           site.allows_setup && tab("#/setup", t("setup")),
         ),
