@@ -38,6 +38,8 @@ pub(crate) use timeline::{Correction, Unsure, moved};
 
 /// Beyond this many, the total that the meter has not sent for longest is forgotten.
 const MAX_TOTALS: usize = 256;
+/// For this long, `continuous` names a total that the readings lack.
+const LONGEST_ABSENCE: SignedDuration = SignedDuration::from_hours(30 * 24);
 
 /// The accounts of one named meter.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -135,7 +137,17 @@ impl Accounts {
                 None => (count != account.last.value).then(|| (total.key.clone(), Value::Null)),
             }
         });
-        counts.collect()
+        // With no entry for a total that this reading lacks, a restart would take it for the meter's own figure.
+        let is_lacking = |account: &&Account| {
+            account.continuous() != account.last.value
+                && sample.time.duration_since(account.last.at) < LONGEST_ABSENCE
+                && sample
+                    .totals
+                    .iter()
+                    .all(|(total, _)| total.key != account.total.key && !account.follows(total))
+        };
+        let lacking = self.accounts.iter().filter(is_lacking);
+        counts.chain(lacking.map(|account| (account.total.key.clone(), Value::Null))).collect()
     }
 
     /// Makes `continuous` go on from what was last published, so that it never leaps for a consumer.

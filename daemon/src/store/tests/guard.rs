@@ -154,3 +154,16 @@ async fn a_sum_and_the_total_that_it_displaces_have_an_account_each() {
     }
     assert_eq!(counts, ["100", "100.02", "100.04"]);
 }
+
+#[tokio::test]
+async fn continuous_outlasts_a_restart_after_a_reading_that_lacks_the_total() {
+    let gateway = Gateway::start("", &["a"]).await;
+    gateway.read("100").await.unwrap();
+    gateway.record("a", Timestamp::now(), water("00000002", "7")).await.unwrap();
+    let mut cut_short = water("00000002", "7");
+    cut_short.values.clear();
+    gateway.record("a", Timestamp::now(), cut_short).await.unwrap();
+    let gateway = gateway.restart().await;
+    let last = gateway.record("a", Timestamp::now(), water("00000002", "8")).await.unwrap();
+    assert_eq!(last.continuous.get("volume"), Some(&Value::Number(101.into())));
+}
