@@ -16,6 +16,7 @@ mod resilience;
 mod schedule;
 mod service;
 mod setup;
+mod sharing;
 mod sheet;
 mod simulate;
 mod site;

@@ -18,7 +18,7 @@ const LAYERS: &[&[&str]] = &[
     &["store"],
     &["accounts"],
     &["site"],
-    &["logging", "terminal", "sheet", "misuse", "resilience"],
+    &["logging", "terminal", "sharing", "sheet", "misuse", "resilience"],
 ];
 
 /// What `accounts` may not name, as it does no I/O and reads no clock.

@@ -17,7 +17,7 @@ pub(super) struct Ledger {
     store: Store,
     status_topic: Option<String>,
     /// By identity, so that an entry follows a renamed meter.
-    meters: HashMap<String, RetainedTopics>,
+    meters: HashMap<String, Box<RetainedTopics>>,
     /// By discovery topic: the entities that Home Assistant may not know to be gone.
     removals: HashMap<String, Removal>,
 }
@@ -35,7 +35,7 @@ impl Ledger {
                     .removals
                     .extend(serde_json::from_str(&text).map(|removal| (topic.to_owned(), removal)));
             } else if let Ok(retained) = serde_json::from_str::<RetainedTopics>(&text) {
-                ledger.meters.insert(name.clone(), retained.or_named(name));
+                ledger.meters.insert(name.clone(), Box::new(retained.or_named(name)));
             }
         }
         ledger
@@ -51,11 +51,11 @@ impl Ledger {
     }
 
     pub(super) fn meters(&self) -> impl Iterator<Item = (&str, &RetainedTopics)> {
-        self.meters.iter().map(|(identity, retained)| (identity.as_str(), retained))
+        self.meters.iter().map(|(identity, retained)| (identity.as_str(), &**retained))
     }
 
     pub(super) fn retained(&self, identity: &str) -> Option<&RetainedTopics> {
-        self.meters.get(identity)
+        self.meters.get(identity).map(Box::as_ref)
     }
 
     pub(super) fn removals(&self) -> impl Iterator<Item = (&str, &Removal)> {
@@ -75,14 +75,13 @@ impl Ledger {
         let mut entries = Vec::new();
         for (identity, next) in changes {
             let before = self.meters.remove(&identity);
-            let [was, is] =
-                [&before, &next].map(|retained| retained.as_ref().and_then(|it| it.device.as_ref()));
+            let [was, is] = [before.as_deref(), next.as_ref()].map(|retained| retained?.device.as_ref());
             for topic in Removal::record(&mut self.removals, was, is, Timestamp::now()) {
                 let text = self.removals.get(&topic).and_then(|removal| serde_json::to_string(removal).ok());
                 entries.push((format!("{REMOVAL}{topic}"), text));
             }
             entries.push((identity.clone(), next.as_ref().and_then(|next| serde_json::to_string(next).ok())));
-            self.meters.extend(next.map(|next| (identity, next)));
+            self.meters.extend(next.map(|next| (identity, Box::new(next))));
         }
         self.store.set_published(entries).await;
     }

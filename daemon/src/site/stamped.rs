@@ -23,7 +23,9 @@ pub(crate) struct StampedReading {
 }
 
 impl StampedReading {
-    pub(crate) fn new(meter: MeterName, time: Timestamp, seq: u64, reading: Reading) -> Self {
+    pub(crate) fn new(meter: MeterName, time: Timestamp, seq: u64, mut reading: Reading) -> Self {
+        // The last one of every meter stays in memory.
+        reading.values.shrink_to_fit();
         Self { meter, time, seq, reading, continuous: BTreeMap::new() }
     }
 
@@ -38,7 +40,7 @@ impl StampedReading {
             continuous: BTreeMap<Key, Value>,
         }
         let Stamp { meter, time, seq, continuous } = serde_json::from_str(json)?;
-        Ok(Self { meter, time, seq, continuous, reading: serde_json::from_str(json)? })
+        Ok(Self { continuous, ..Self::new(meter, time, seq, serde_json::from_str(json)?) })
     }
 }
 

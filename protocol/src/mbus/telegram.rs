@@ -167,7 +167,7 @@ pub fn reading(telegrams: &[Telegram]) -> Reading {
         reading.status = header.status.into();
     }
     telegrams.iter().flat_map(|telegram| telegram.header.alarms()).for_each(|alarm| reading.raise(alarm));
-    reading.values.reserve(telegrams.iter().map(|telegram| telegram.records().len()).sum());
+    reading.values.reserve_exact(telegrams.iter().map(|telegram| telegram.records().len()).sum());
     add_records(&mut reading, telegrams.iter().flat_map(Telegram::records));
     reading
 }

@@ -13,6 +13,7 @@ use super::leak::Rising;
 use super::pace::{Pace, float};
 use super::timeline::Moment;
 use super::{Total, Width};
+use crate::sharing::{self, shared};
 
 /// A total that falls by no more than this part of itself has met backflow.
 pub(super) const BACKFLOW: Decimal = Decimal::from_parts(1, 0, 0, false, 3);
@@ -80,6 +81,7 @@ struct Doubt {
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(super) struct Account {
+    #[serde(deserialize_with = "sharing::one")]
     pub(super) total: Arc<Total>,
     /// The id of the meter that gave `last`.
     pub(super) id: Option<Arc<str>>,
@@ -102,7 +104,7 @@ pub(super) struct Account {
 impl Account {
     pub(super) fn open(total: &Arc<Total>, value: Decimal, id: Option<Arc<str>>, moment: Moment) -> Self {
         Self {
-            total: total.clone(),
+            total: shared(Total::clone(total)),
             id,
             last: Point { at: moment.at, booked: moment.booked, value, count: value },
             previous: None,

@@ -8,6 +8,8 @@ mod sensors;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
+
 use meterbridge_config::Mqtt;
 use meterbridge_protocol::reading::{Alarm, Valve};
 use serde::{Deserialize, Serialize};
@@ -18,6 +20,7 @@ pub(super) use self::removal::Removal;
 use self::sensors::Sensor;
 use super::message::{Kind, Message};
 use super::topics::Topics;
+use crate::sharing::{self, shared};
 use crate::site::MeterState;
 
 /// Where Home Assistant says `online` when it starts.
@@ -42,8 +45,10 @@ pub(super) struct Device {
     /// gateway that is set up again from its configuration file.
     id: String,
     nameplate: Nameplate,
-    sensors: Vec<Sensor>,
-    alarms: Vec<Alarm>,
+    #[serde(deserialize_with = "sharing::each")]
+    sensors: Vec<Arc<Sensor>>,
+    #[serde(deserialize_with = "sharing::one")]
+    alarms: Arc<Vec<Alarm>>,
     valve: bool,
     controllable: bool,
 }
@@ -83,7 +88,7 @@ impl Device {
             id: escape::device_id(&settings.prefix, meter.identity.as_str()),
             nameplate,
             sensors,
-            alarms,
+            alarms: shared(alarms),
             valve,
             controllable: settings.allow_control,
         }

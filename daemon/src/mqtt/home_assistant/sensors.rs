@@ -1,12 +1,15 @@
 //! Which values of a meter are entities. Removing one loses its settings and its place in the Energy
 //! dashboard, so an entity outlasts a reading that lacks its key.
 
+use std::sync::Arc;
+
 use jiff::{SignedDuration, Timestamp};
 use meterbridge_config::Meter;
 use meterbridge_protocol::reading::{Key, Measurement, Reading, Unit, Value, Valve};
 use serde::{Deserialize, Serialize};
 
 use super::classes::{Role, class_by_key};
+use crate::sharing;
 use crate::site::{MeterState, Quality, StampedReading};
 
 /// A key is given up when it has been missing for this long, and from this many readings.
@@ -48,7 +51,7 @@ pub(super) struct Sensor {
 }
 
 /// The sensors of `stamped`, then those of `known` that are worth keeping without it.
-pub(super) fn after(stamped: &StampedReading, meter: &MeterState, known: &[Sensor]) -> Vec<Sensor> {
+pub(super) fn after(stamped: &StampedReading, meter: &MeterState, known: &[Arc<Sensor>]) -> Vec<Arc<Sensor>> {
     let reading = &stamped.reading;
     let values = reading.values.iter().filter(|(key, _)| key.as_str() != Valve::KEY);
     let mut sensors: Vec<_> =
@@ -56,12 +59,11 @@ pub(super) fn after(stamped: &StampedReading, meter: &MeterState, known: &[Senso
     let missing: Vec<_> = known
         .iter()
         .filter(|old| !sensors.iter().any(|new| (&new.key, &new.counted_by) == (&old.key, &old.counted_by)))
-        .filter_map(|old| old.clone().missing_from(stamped, &meter.config))
+        .filter_map(|old| Sensor::clone(old).missing_from(stamped, &meter.config))
         .take(MAX_MISSING)
         .collect();
     sensors.extend(missing);
-    sensors.shrink_to_fit();
-    sensors
+    sharing::all(sensors)
 }
 
 impl Sensor {
@@ -70,7 +72,7 @@ impl Sensor {
         measurement: &Measurement,
         stamped: &StampedReading,
         meter: &MeterState,
-        known: &[Self],
+        known: &[Arc<Self>],
     ) -> Self {
         let Measurement { unit, label, value, .. } = measurement.clone();
         // Of several with one key, the first is the one that was last fed.

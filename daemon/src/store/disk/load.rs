@@ -34,7 +34,10 @@ pub(in crate::store) fn load(
 }
 
 /// Each meter's record and book, brought up to date from the journal.
-fn meters(connection: &Connection, config: &Config) -> Result<HashMap<MeterName, MeterRecord>, DiskError> {
+fn meters(
+    connection: &Connection,
+    config: &Config,
+) -> Result<HashMap<MeterName, Box<MeterRecord>>, DiskError> {
     let mut query = connection.prepare("SELECT name, seq, last, guard, memory FROM meters")?;
     let mut rows: HashMap<Rc<str>, MeterRow> =
         query.query_and_then([], meter_row)?.collect::<Result<_, DiskError>>()?;
@@ -80,7 +83,10 @@ fn meters(connection: &Connection, config: &Config) -> Result<HashMap<MeterName,
         let last = newer.map(Arc::new).or(row.last);
         last.iter().for_each(|last| accounts.continue_from(&last.continuous));
         let seq = row.seq.max(book.state.seq.unsigned_abs());
-        Ok((name, MeterRecord { seq, last, accounts, memory: row.memory, ..MeterRecord::default() }))
+        Ok((
+            name,
+            Box::new(MeterRecord { seq, last, accounts, memory: row.memory, ..MeterRecord::default() }),
+        ))
     });
     records.collect()
 }

@@ -117,7 +117,7 @@ pub(super) struct Kept {
     /// Whether the store and the copy both have that roster.
     pub(super) roster_is_whole: bool,
     /// By the names that their histories are kept under.
-    pub(super) meters: HashMap<MeterName, MeterRecord>,
+    pub(super) meters: HashMap<MeterName, Box<MeterRecord>>,
     pub(super) outbox: OutboxExtent,
     /// Whether an earlier run may have shown numbers that are not in `meters`.
     pub(super) seq_is_uncertain: bool,

@@ -135,7 +135,7 @@ impl CommitQueue {
     fn resume(&mut self, kept: Kept) {
         for (name, kept) in kept.meters {
             match self.meters.get_mut(&name) {
-                Some(record) => record.complete_from(kept),
+                Some(record) => record.complete_from(*kept),
                 None => _ = self.meters.insert(name, kept),
             }
         }

@@ -50,7 +50,7 @@ pub(super) struct CommitQueue {
     enrolled: Vec<Arc<Meter>>,
     roster: Roster,
     /// By the names that their histories are kept under.
-    meters: HashMap<MeterName, MeterRecord>,
+    meters: HashMap<MeterName, Box<MeterRecord>>,
     /// Those of them that have left the configuration.
     departed: HashSet<MeterName>,
     pub(super) outbox: Outbox,
@@ -274,6 +274,8 @@ impl CommitQueue {
 
     fn record_of(&mut self, book: &MeterName) -> &mut MeterRecord {
         let seq = self.roster.seq_floor;
-        self.meters.entry(book.clone()).or_insert_with(|| MeterRecord { seq, ..MeterRecord::default() })
+        self.meters
+            .entry(book.clone())
+            .or_insert_with(|| Box::new(MeterRecord { seq, ..MeterRecord::default() }))
     }
 }

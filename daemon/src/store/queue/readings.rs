@@ -208,7 +208,8 @@ impl CommitQueue {
                 );
             }
         }
-        for (book, MeterRecord { mut accounts, .. }) in revised {
+        for (book, kept) in revised {
+            let mut accounts = kept.accounts;
             if let Some(record) = self.meters.get_mut(&book) {
                 record.last.iter().for_each(|last| accounts.continue_from(&last.continuous));
                 accounts.resume_holding(&record.accounts.shown());
