@@ -15,7 +15,20 @@ from pathlib import Path
 import machine
 from rig.bench import ROOT, Bench
 from rig.process import stop_all
-from rows import decode, disk, history, idle, importing, latency, memory, modbus, rounds, scan, start
+from rows import (
+    decode,
+    disk,
+    history,
+    idle,
+    importing,
+    latency,
+    memory,
+    modbus,
+    registers,
+    rounds,
+    scan,
+    start,
+)
 from table import Figure, markdown
 
 ROWS: dict[str, Callable[[Bench], list[Figure]]] = {
@@ -29,6 +42,7 @@ ROWS: dict[str, Callable[[Bench], list[Figure]]] = {
     "flat": memory.over_time,
     "idle": idle.measure,
     "start": start.measure,
+    "registers": registers.measure,
     "import": importing.measure,
     "disk": disk.measure,
     "year": history.one_year,

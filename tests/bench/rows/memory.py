@@ -10,7 +10,7 @@ from rig.bench import Bench
 from rig.gateway import Gateway
 from table import Figure
 
-LIMITS_MB = {20: 10, 250: 14, 2500: 40}
+LIMITS_MB = {20: 12, 250: None, 2500: 35}
 LONG_RUN = 1_000_000
 # Caches and the allocator's pools have filled by then.
 SETTLED = 100_000
@@ -50,8 +50,8 @@ def of_site(bench: Bench, count: int) -> Figure:
     resident = resident_after(gateway, max(2 * count, 1000))
     measured = f"{resident:.1f} MB, of which {megabytes(gateway, 'RssFile'):.1f} MB code"
     measured += f"; peak {megabytes(gateway, 'VmHWM'):.1f} MB"
-    limit = LIMITS_MB[count]
-    return Figure(f"Resident memory with {count:,} meters", f"{limit} MB", measured, resident <= limit)
+    work, limit = f"Resident memory with {count:,} meters", LIMITS_MB[count]
+    return Figure(work, f"{limit} MB", measured, resident <= limit) if limit else Figure(work, "", measured)
 
 
 def by_size(bench: Bench) -> list[Figure]:

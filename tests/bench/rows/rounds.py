@@ -80,11 +80,11 @@ def healthy(bench: Bench) -> list[Figure]:
     alone = [polling(bench, [readout.bus]) for readout in READOUTS]
     together = polling(bench, [readout.bus for readout in READOUTS * 2])
     figures = [
-        against_wire(f"Round of {METERS} {readout.name}", 1.03, *timed_rounds(gateway, [readout])[0])
+        against_wire(f"Round of {METERS} {readout.name}", 1.01, *timed_rounds(gateway, [readout])[0])
         for gateway, readout in zip(alone, READOUTS)
     ]
     worst = max(timed_rounds(together, READOUTS * 2), key=lambda times: times[0] / times[1])
-    return [*figures, against_wire("The worst of 8 such buses at once", 1.03, *worst)]
+    return [*figures, against_wire("The worst of 8 such buses at once", 1.01, *worst)]
 
 
 def long_rest(simulator: Simulator, least: float) -> tuple[float, float] | None:
