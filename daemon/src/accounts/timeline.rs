@@ -21,8 +21,8 @@ const LONGEST_MOVE: SignedDuration = SignedDuration::from_hours(40 * 24);
 /// A clock drifts by less than one part in this many.
 const DRIFT: i32 = 1000;
 
-/// The start of 2025. A clock that shows an earlier time has never been set.
-const EARLIEST: Timestamp = Timestamp::constant(1_735_689_600, 0);
+/// The start of 2001. A clock that shows an earlier time has never been set.
+const EARLIEST: Timestamp = Timestamp::constant(978_307_200, 0);
 
 const MAX_UNSURE: usize = 16;
 
