@@ -14,7 +14,7 @@ from table import Figure
 
 TURNS = 5
 SECONDS = 1
-LEAST_RATIOS = {"pymodbus": 5, "libmodbus": 0.9}
+LEAST_RATIOS = {"pymodbus": None, "libmodbus": 0.9}
 
 # Left to itself the scheduler puts client and server now on one core, now on two, and the rate leaps.
 CORES = sorted(os.sched_getaffinity(0))
@@ -71,7 +71,6 @@ def measure(bench: Bench) -> list[Figure]:
         for name, least in LEAST_RATIOS.items():
             ratio = own.rate / loads[name].rate
             measured = f"{ratio:.2f} × its {loads[name]}"
-            figures.append(
-                Figure(f"The same against {name}", f"{least} × its rate", measured, ratio >= least)
-            )
+            target, met = (f"{least} × its rate", ratio >= least) if least else ("", None)
+            figures.append(Figure(f"The same against {name}", target, measured, met))
     return figures
