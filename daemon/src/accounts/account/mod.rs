@@ -27,8 +27,10 @@ const LONGEST_EPISODE: SignedDuration = SignedDuration::from_hours(183 * 24);
 /// Readings that are taken back as false may have counted on for this long.
 const BRIEF_EPISODE: SignedDuration = SignedDuration::from_hours(10 * 24);
 
-/// A first reading that has this much use in it, out of no time, betrays a clock that stood still.
-const UNSEEN_OUTAGE: SignedDuration = SignedDuration::from_hours(5 * 24);
+/// A first reading that has the use of so long in it, out of no time, betrays a clock that stood still.
+/// Far more than that is a burst.
+const UNSEEN_OUTAGES: [SignedDuration; 2] =
+    [SignedDuration::from_hours(5 * 24), SignedDuration::from_hours(120 * 24)];
 
 const DAY: SignedDuration = SignedDuration::from_hours(24);
 const MAX_RISES: usize = 2;
@@ -253,9 +255,8 @@ impl Account {
     /// Whether `value` has days of use in it that the clock knows nothing of.
     pub(super) fn betrays_an_outage(&self, value: Decimal, time: Timestamp) -> bool {
         let (step, pause) = (value.saturating_sub(self.last.value), time.duration_since(self.last.at));
-        pause < DAY
-            && self.pace.dwarfs(step, pause)
-            && (f64::EPSILON..float(step)).contains(&self.pace.mean(UNSEEN_OUTAGE))
+        let [least, most] = UNSEEN_OUTAGES.map(|outage| self.pace.mean(outage));
+        pause < DAY && self.pace.dwarfs(step, pause) && (least..most).contains(&float(step))
     }
 
     /// Whether the total has started again if it shows `value`.

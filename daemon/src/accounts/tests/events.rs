@@ -176,3 +176,10 @@ fn a_clock_that_is_wrong_for_a_whole_run_leaves_a_note_on_both_months() {
         assert_eq!(months.matches("clock_unsure").count(), 2, "{months}");
     }
 }
+
+#[test]
+fn a_burst_across_a_restart_is_no_wrong_clock() {
+    let readings =
+        "01-01 100, 02-01 103, 02-10 104, boot, 02-10T00:05 904, 02-10T00:06 904, 03-01 906, 04-01 909";
+    assert_eq!(months(readings), "3, 803 total_jumped, 3");
+}
