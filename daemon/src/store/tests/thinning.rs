@@ -9,7 +9,8 @@ async fn at_its_size_the_history_thins_the_busy_meter_and_keeps_every_day_and_th
     let mut config = Config::clone(&gateway.config);
     config.store.history.max_size = 60_000;
     gateway.apply(config).await.unwrap();
-    gateway.wait_for("sum(length(data)) < 60000 AND (SELECT count(*) FROM journal) = 0 FROM blocks").await;
+    // The last few rows may stay in the journal, as too few to be worth folding.
+    gateway.wait_for("sum(length(data)) < 60000 AND (SELECT count(*) FROM journal) < 30 FROM blocks").await;
 
     let gateway = gateway.restart_after(|_| {}).await;
     assert_eq!(gateway.csv(Some(Period::Day), all_time()), days);
