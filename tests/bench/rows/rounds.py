@@ -13,6 +13,8 @@ from table import Figure
 
 METERS = 20
 ROUNDS = 3
+# In the first round the daemon learns each meter's ways, and may ask it twice.
+WARM_UP = 2 * METERS
 BYTE_TIME = 11 / 2400
 REPLY_DELAY = 0.020
 DEAD = [4, 8, 12, 16, 20]
@@ -49,13 +51,14 @@ def reply_ends(simulator: Simulator) -> list[float]:
 
 
 def round_time(simulator: Simulator, readout: Readout) -> float:
-    """The mean of the rounds after the first, in which the daemon learns each meter's ways."""
-    wait_for("the rounds", lambda: len(reply_ends(simulator)) >= METERS * (ROUNDS + 1), 300, every=1)
+    """The mean of the rounds after the warm-up."""
+    replies = WARM_UP + METERS * ROUNDS
+    wait_for("the rounds", lambda: len(reply_ends(simulator)) >= replies, 300, every=1)
     lengths = [len(frame.data) for frame in simulator.frames()]
     if not set(readout.exchanges) <= set(pairwise(lengths)):
         raise RuntimeError(f"the wire time of {readout.name} counts exchanges that were not made: {lengths}")
     ends = reply_ends(simulator)
-    return (ends[METERS * (ROUNDS + 1) - 1] - ends[METERS - 1]) / ROUNDS
+    return (ends[replies - 1] - ends[WARM_UP - 1]) / ROUNDS
 
 
 def polling(bench: Bench, buses: list[Bus]) -> Gateway:
