@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import groupby
 from statistics import median, quantiles
 
 from rig import meters
@@ -22,11 +23,12 @@ def last_bytes(gateway: Gateway) -> Readings:
     times: Readings = {}
     for bus, simulator in enumerate(gateway.simulators):
         started, counts = simulator.started_at(), Counter[str]()
-        for frame in simulator.frames():
-            if frame.has_values:
-                name = meters.meter_name(bus, frame.data[5])
-                counts[name] += 1
-                times[name, counts[name]] = started + frame.end
+        replies = (frame for frame in simulator.frames() if frame.has_values)
+        # A first poll asks twice, and is still one reading.
+        for address, poll in groupby(replies, lambda frame: frame.data[5]):
+            name = meters.meter_name(bus, address)
+            counts[name] += 1
+            times[name, counts[name]] = started + max(frame.end for frame in poll)
     return times
 
 
