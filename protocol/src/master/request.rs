@@ -160,10 +160,6 @@ impl Expect {
     }
 }
 
-pub(super) fn has_wildcard(id: MeterId) -> bool {
-    (0..8).any(|place| id.0 >> (4 * place) & 0xF == 0xF)
-}
-
 fn a_field(addressing: Addressing) -> PrimaryAddress {
     match addressing {
         Addressing::Primary(address) | Addressing::Checked(address, _) => address,

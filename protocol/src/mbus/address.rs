@@ -56,6 +56,10 @@ impl fmt::Display for PrimaryAddress {
 pub struct MeterId(pub u32);
 
 impl MeterId {
+    pub(crate) fn has_wildcard(self) -> bool {
+        (0..8).any(|place| self.0 >> (4 * place) & 0xF == 0xF)
+    }
+
     /// Whether `other` has this number, where a digit F stands for any.
     pub fn matches(self, other: Self) -> bool {
         let mut digits = (0..8).map(|place| 0xF_u32 << (4 * place));
@@ -117,6 +121,14 @@ impl SecondaryAddress {
         let [a, b, c, d] = self.id.0.to_le_bytes();
         let [low, high] = self.manufacturer.0.to_le_bytes();
         [a, b, c, d, low, high, self.version, self.medium]
+    }
+
+    /// Whether this selection leaves any field or digit open.
+    pub(super) fn has_wildcard(self) -> bool {
+        self.id.has_wildcard()
+            || self.manufacturer == Self::ANY.manufacturer
+            || self.version == Self::ANY.version
+            || self.medium == Self::ANY.medium
     }
 
     /// Whether this selection, with its wildcards, reaches the meter `other`.

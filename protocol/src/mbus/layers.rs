@@ -7,6 +7,7 @@ use super::record::{Order, Records};
 use super::security::{self, Authentication};
 use super::{AesKey, ApplicationError, SecondaryAddress, SecurityError, TelegramError, fixed};
 use crate::cursor::Cursor;
+use crate::reading::Value;
 
 /// What the reader of a reply knows beforehand.
 #[derive(Clone, Copy, Default)]
@@ -95,9 +96,9 @@ impl Opened {
         };
         let mut failure = None;
         if let Some(key) = access.key {
-            let (mut plain, sender) = (data.to_vec(), header.address().or(access.asked));
+            let mut plain = data.to_vec();
             let payload = plain.get_mut(start..).unwrap_or_default();
-            match security::decrypt(payload, &header, sender, authentication.as_ref(), key) {
+            match security::decrypt(payload, &header, access.asked, authentication.as_ref(), key) {
                 Ok(0) => {}
                 Ok(length) => return read(plain, true).unless_garbled(start + length),
                 Err(error) => failure = Some(error),
@@ -125,13 +126,22 @@ impl Opened {
         if is_garbled { Err(SecurityError::WrongKey.into()) } else { Ok(self) }
     }
 
+    fn shows_a_secret(&self) -> bool {
+        !self.was_encrypted && self.records.list.iter().any(|record| record.key.is_secret())
+    }
+
     /// Adds the records of the first radio telegram, and takes on the identity of the meter that sent it.
     fn open_container(&mut self, access: Access<'_>) -> Result<(), TelegramError> {
-        let mut records = self.records.list.iter().filter_map(|record| self.data.get(record.span.clone()));
-        let Some(Radio { sender, ci, data }) = records.find_map(Radio::in_record) else { return Ok(()) };
+        let container = (self.records.list.iter_mut())
+            .find_map(|record| Some((Radio::in_record(self.data.get(record.span.clone())?)?, record)));
+        let Some((Radio { sender, ci, data }, container)) = container else { return Ok(()) };
+        let inner = Self::message(ci, data, access, Some(sender));
+        if inner.as_ref().is_ok_and(Self::shows_a_secret) {
+            container.measurement.value = Value::Null;
+        }
         // A receiver that has decoded the telegram itself needs nothing from it.
         let has_totals = self.records.list.iter().any(|record| record.key.is_total());
-        let inner = match Self::message(ci, data, access, Some(sender)) {
+        let inner = match inner {
             _ if has_totals && access.key.is_none() => return Ok(()),
             Ok(inner) => inner,
             Err(error) if access.key.is_some() || matches!(error, TelegramError::Encrypted { .. }) => {

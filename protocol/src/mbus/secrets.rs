@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::radio::Radio;
 use super::record::extent;
 use super::{Frame, Telegram};
 use crate::cjt188;
@@ -9,13 +10,10 @@ use crate::cjt188;
 /// `bytes` with zeros for the value of each password, access code or key, or `None` if they hold none.
 /// A sound frame stays sound.
 pub fn without_secrets(bytes: &[u8]) -> Option<Vec<u8>> {
-    // What follows FD for the four access codes, the password and the key; and `key` as a text unit.
-    let is_named_at = |at: &usize| {
-        matches!(bytes.get(*at..), Some([0xFD, code, _, ..]) if matches!(code & 0x7F, 0x12..=0x16 | 0x19))
-            || matches!(bytes.get(*at..), Some([0x7C | 0xFC, 3, b'y' | b'Y', b'e' | b'E', b'k' | b'K', ..]))
-    };
-    let mut suspects = (1..bytes.len()).filter(is_named_at).map(|at| at - 1).peekable();
-    suspects.peek()?;
+    // Most frames have neither, and need not be parsed.
+    if suspects(bytes).next().is_none() && !bytes.windows(3).any(is_key) {
+        return None;
+    }
     let frame = match Frame::parse(bytes) {
         Ok((Frame::Long(frame), length)) if length == bytes.len() => Some(frame),
         _ if is_cjt188(bytes) => return None,
@@ -23,7 +21,7 @@ pub fn without_secrets(bytes: &[u8]) -> Option<Vec<u8>> {
     };
     // Where the records cannot be read, whatever looks like such a record is taken for one.
     let starts: Vec<_> = match frame.as_ref().map(Telegram::parse) {
-        Some(Ok(telegram)) if telegram.damage().is_none() => {
+        Some(Ok(telegram)) if is_read_whole(&telegram) => {
             let secrets = telegram.records().iter().filter(|record| record.key.is_secret());
             let secrets: Vec<_> = secrets.map(|record| telegram.bytes_of(record)).collect();
             let holds_one = |at: &usize| {
@@ -31,7 +29,7 @@ pub fn without_secrets(bytes: &[u8]) -> Option<Vec<u8>> {
             };
             (0..bytes.len()).filter(holds_one).collect()
         }
-        _ => suspects.collect(),
+        _ => suspects(bytes).collect(),
     };
     let mut blanked = bytes.to_vec();
     let end = bytes.len() - if frame.is_some() { 2 } else { 0 };
@@ -43,6 +41,34 @@ pub fn without_secrets(bytes: &[u8]) -> Option<Vec<u8>> {
         *checksum = summed.iter().fold(0, |sum, byte| sum.wrapping_add(*byte));
     }
     (blanked != bytes).then_some(blanked)
+}
+
+/// Where a record with a secret may begin, going by its VIF alone.
+fn suspects(bytes: &[u8]) -> impl Iterator<Item = usize> {
+    // What follows FD for the four access codes, the password and the key; and `key` as a text unit.
+    let is_named_at = |at: &usize| match bytes.get(*at..) {
+        Some([0xFD, code, _, ..]) => matches!(code & 0x7F, 0x12..=0x16 | 0x19),
+        Some([0x7C | 0xFC, 3, text @ ..] | [0xFC, _, 3, text @ ..]) => text.get(..3).is_some_and(is_key),
+        _ => false,
+    };
+    (1..bytes.len()).filter(is_named_at).flat_map(|vif| {
+        // The byte before the VIF may be the last of up to ten DIFEs.
+        let extended = bytes.iter().take(vif - 1).rev().take(10).take_while(|byte| **byte >= 0x80);
+        vif - 1 - extended.count()..vif
+    })
+}
+
+/// Text is sent backwards, unless the high byte comes first.
+fn is_key(text: &[u8]) -> bool {
+    text.eq_ignore_ascii_case(b"yek") || text.eq_ignore_ascii_case(b"key")
+}
+
+/// Whether no record hides behind a damaged one, or in a container that stayed closed.
+fn is_read_whole(telegram: &Telegram) -> bool {
+    let is_container = |record| Radio::in_record(telegram.bytes_of(record)).is_some();
+    let has_closed_container =
+        telegram.radio_checksum().is_none() && telegram.records().iter().any(is_container);
+    telegram.damage().is_none() && !has_closed_container
 }
 
 fn is_cjt188(bytes: &[u8]) -> bool {

@@ -10,7 +10,7 @@ mod read_back;
 use jiff::civil::DateTime;
 use serde::{Deserialize, Serialize};
 
-use super::request::{code, has_wildcard};
+use super::request::code;
 use super::{Fault, Learned, Master, Wire, party, text};
 use crate::cjt188::{Address, Identifier};
 use crate::line::{Baud, Readout, Target};
@@ -165,7 +165,7 @@ impl Command {
             Self::SetPrimaryAddress(address) => {
                 (address > PrimaryAddress::LAST, "a meter's address goes from 0 to 250")
             }
-            Self::SetId(id) => (has_wildcard(id), "a meter's id cannot hold F, which is the wildcard"),
+            Self::SetId(id) => (id.has_wildcard(), "a meter's id cannot hold F, which is the wildcard"),
             Self::SetBaud(baud) => (
                 speed_code(baud).is_none(),
                 "M-Bus has 300, 600, 1200, 2400, 4800, 9600, 19200 and 38400 baud",
@@ -205,7 +205,7 @@ fn has_wildcards(target: &Target) -> bool {
     match &target.readout {
         Readout::MBus(settings) => match settings.addressing {
             Addressing::Primary(address) | Addressing::Checked(address, _) => address > PrimaryAddress::LAST,
-            Addressing::Secondary(address) => has_wildcard(address.id),
+            Addressing::Secondary(address) => address.id.has_wildcard(),
         },
         Readout::Cjt188(settings) => settings.address.0.contains(&Address::WILDCARD),
     }

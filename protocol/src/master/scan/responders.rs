@@ -33,7 +33,7 @@ pub(super) async fn examine<W: Wire>(
 ) -> Result<Responders, Fault> {
     match prober.select(pattern, patience).await? {
         Answer::Silence => Ok(Responders::Nobody),
-        Answer::Garbled if request::has_wildcard(pattern.id) => Ok(Responders::Several),
+        Answer::Garbled if pattern.id.has_wildcard() => Ok(Responders::Several),
         _ => examine_selected(prober, pattern, patience).await,
     }
 }
@@ -44,7 +44,7 @@ pub(super) async fn examine_selected<W: Wire>(
     pattern: SecondaryAddress,
     patience: Patience,
 ) -> Result<Responders, Fault> {
-    let whole_number = !request::has_wildcard(pattern.id);
+    let whole_number = !pattern.id.has_wildcard();
     // Past the number each field takes 255 probes, so a damaged reply is worth asking for again.
     let patience = Patience { retries: if whole_number { 2 } else { patience.retries }, ..patience };
     let frame = match prober.request(Addressing::Secondary(pattern), true, patience).await? {

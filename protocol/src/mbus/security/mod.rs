@@ -47,7 +47,7 @@ pub enum SecurityError {
     UnsupportedMode(u8),
     /// The cipher starts from the meter's address.
     #[error(
-        "the encrypted reply does not say whose it is; give the meter's `id` with all 16 characters, as decrypting needs them"
+        "the encrypted reply does not say whose it is; give the meter's `id` with all 16 characters and no wildcard, as decrypting needs them"
     )]
     NoAddress,
     /// The message goes on in another frame.
@@ -70,11 +70,11 @@ pub(super) fn has_extension(header: &Header, rest: &[u8], authenticated: bool) -
 }
 
 /// Decrypts the blocks at the start of `payload`, and gives their length. That is 0 if the header
-/// announces none in a mode that can be read.
+/// announces none in a mode that can be read. The meter `asked` stands in for a header that names nobody.
 pub(super) fn decrypt(
     payload: &mut [u8],
     header: &Header,
-    sender: Option<SecondaryAddress>,
+    asked: Option<SecondaryAddress>,
     authentication: Option<&Authentication<'_>>,
     key: &AesKey,
 ) -> Result<usize, SecurityError> {
@@ -85,14 +85,17 @@ pub(super) fn decrypt(
         _ => 0,
     };
     let Some(blocks) = payload.get_mut(..length).filter(|_| length > 0) else { return Ok(0) };
-    let (key, sender) = (key.cipher()?, sender.ok_or(SecurityError::NoAddress)?);
+    // In mode 5 a wildcard would change one byte of the first record, and nothing would show it.
+    let asked = asked.filter(|asked| match mode {
+        DERIVED_KEY => !asked.id.has_wildcard(),
+        _ => !asked.has_wildcard(),
+    });
+    let (key, sender) = (key.cipher()?, header.address().or(asked).ok_or(SecurityError::NoAddress)?);
     let is_authentic = if mode == DERIVED_KEY {
         let authentication = authentication.ok_or(SecurityError::NoMac)?;
         let [cipher, mac] = key.derive(authentication.counter().ok_or(SecurityError::NoMac)?, sender.id);
         cipher.decrypt([0; BLOCK], blocks);
         authentication.verify(&mac)?
-    } else if sender == SecondaryAddress::with_id(sender.id) {
-        return Err(SecurityError::NoAddress);
     } else {
         key.decrypt(initial_vector(sender, header.access_number.unwrap_or(0)), blocks);
         true

@@ -69,6 +69,20 @@ fn no_key_a_wrong_key_a_bad_mac_and_plain_text_are_told_apart() {
 }
 
 #[test]
+fn a_reply_with_the_short_header_is_not_decrypted_from_an_id_with_a_wildcard() {
+    let (short, key) =
+        (frame(0x7A, hex::parse(&format!("2A 00 10 05 {MODE_5}")).unwrap()), KEY.parse().unwrap());
+    let values = |id: &str| {
+        let telegram = Telegram::open(&short, Access { key: Some(&key), asked: Some(id.parse().unwrap()) });
+        telegram.map(|telegram| shown(&reading(&[telegram])))
+    };
+    assert_eq!(values("1234567843230107").unwrap(), [VOLUME]);
+    for id in ["123456784323FF07", "12345678432301FF", "12345678FFFF0107", "F234567843230107", "12345678"] {
+        assert_eq!(values(id), Err(SecurityError::NoAddress.into()), "{id}");
+    }
+}
+
+#[test]
 fn no_change_to_an_authenticated_message_gives_other_values() {
     let (data, key) = (hex::parse(MODE_7).unwrap(), KEY.parse().unwrap());
     for bit in 0..data.len() * 8 {
@@ -130,4 +144,30 @@ fn a_trace_keeps_all_but_the_secrets() {
     assert_eq!(without_secrets(&sent("04 13 01FD1601")), None);
     let broken_off = without_secrets(&secret[..34]).unwrap();
     assert_eq!((&broken_off[..29], broken_off[33]), (&blank[..29], 0));
+}
+
+#[test]
+fn a_secret_is_blanked_however_its_record_is_written() {
+    let sent = |data: &str| Frame::Long(frame(0x72, hex::parse(data).unwrap())).to_bytes();
+    for data in [
+        format!("{HEADER} 00 0000 0D FC 00 03 79656B 04 97979797"),
+        format!("{HEADER} 00 0000 0D 7C 04 3A59454B 04 97979797"),
+        format!("{HEADER} 00 0000 8C 01 FD16 97979797 3F"),
+        relayed("7A 2A 00 0000 0C FD16 97979797"),
+        relayed("7A 2A 00 0000 0C FD16 97979797") + "0C13 27048502",
+    ] {
+        assert_eq!(
+            without_secrets(&sent(&data)),
+            Some(sent(&data.replace("97979797", "00000000"))),
+            "{data}"
+        );
+    }
+}
+
+#[test]
+fn a_container_that_holds_a_secret_in_plain_text_is_null() {
+    for own in ["", "0C13 27048502"] {
+        let telegram = parse(0x72, &(relayed("7A 2A 00 0000 0C FD16 97979797") + own)).unwrap();
+        assert!(shown(&reading(&[telegram])).contains(&"wireless_container=null".to_owned()), "{own}");
+    }
 }
