@@ -122,7 +122,12 @@ impl<W: Wire> Link<W> {
             Err(Fault::Silent(timeout)) if self.overdue.take_late(self.party) => {
                 return Err(Fault::TooSlow(timeout));
             }
-            Err(_) if !self.answered => self.overdue.missed_job(self.party),
+            Err(_) if !self.answered => {
+                self.overdue.missed_job(self.party);
+                if let Party::Cjt188(address) = self.party {
+                    self.serials.forget(address);
+                }
+            }
             Ok(_) if self.party != Party::Unknown => self.count_second_tries(),
             _ => {}
         }

@@ -46,6 +46,11 @@ impl Serials {
         self.habits.insert(address, habit);
     }
 
+    /// The meter that answers there next may be another one.
+    pub(super) fn forget(&mut self, address: Address) {
+        self.habits.remove(&address);
+    }
+
     /// Learns from the reply to a request that went to `address` with `serial`.
     pub(in crate::master) fn note_answer(&mut self, address: Address, serial: u8, reply: &Frame) {
         let is_direct_read = reply.data.len() == DIRECT_READ_LENGTH;

@@ -31,6 +31,16 @@ fn ser_counts_up_for_a_meter_that_takes_it_and_stays_00_for_one_that_does_not() 
 }
 
 #[test]
+fn a_meter_that_needs_ser_00_is_read_when_it_takes_the_place_of_one_that_counts() {
+    let (address, target) = ("00000000000001", cjt("00000000000001"));
+    let mut bench = Bench::new(json!([water(address, json!({}))]));
+    (0..3).for_each(|_| assert_eq!(bench.volume(&target), "5"));
+    bench.reload(json!([water(address, json!({"needs_zero_serial": true}))]));
+    assert_eq!(bench.fault(&target), "no_reply");
+    (0..3).for_each(|_| assert_eq!(bench.volume(&target), "5"));
+}
+
+#[test]
 fn type_40_is_heat_in_the_direct_read_manual_and_else_the_makers_own() {
     for (model, medium) in [("direct-read-water", "heat"), ("heat", "heat"), ("water", "custom")] {
         let meter = json!({"model": model, "protocol": "cjt188", "address": "00000000000001", "type": "0x40",
