@@ -51,6 +51,7 @@ fn stop_bits(stop_bits: StopBits) -> tokio_serial::StopBits {
 }
 
 /// A port that is in the mode already keeps the polarity and delays that its board has given it.
+/// Of any other port serial2 does not show them, so they are lost.
 fn switch_to_rs485(handle: File) -> io::Result<()> {
     let port = serial2::SerialPort::from(OwnedFd::from(handle));
     let is_on = || port.get_rs4xx_mode().map(|mode| matches!(mode, TransceiverMode::Rs485(_)));
