@@ -39,6 +39,11 @@ impl Pace {
         (self.risen, self.hours) = (self.risen + rise, self.hours + hours);
     }
 
+    /// So much of the time that it has learned from never passed.
+    pub(super) fn shorten(&mut self, time: SignedDuration) {
+        self.hours = (self.hours - hours(time)).max(0.0);
+    }
+
     /// What the meter counts in `time` on average.
     pub(super) fn mean(&self, time: SignedDuration) -> f64 {
         self.risen / self.hours.max(24.0) * hours(time)

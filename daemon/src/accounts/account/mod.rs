@@ -180,6 +180,7 @@ impl Account {
 
     /// What was taken in the future is put just before `now`.
     pub(super) fn rewind(&mut self, now: Moment) {
+        self.pace.shorten(self.last.at.duration_since(now.at));
         (self.last.at, self.last.booked) = (self.last.at.min(now.at), self.last.booked.min(now.booked));
         (self.previous, self.doubt, self.rising) = (None, None, Rising::default());
         self.departures.retain(|departure| departure.before.at < now.at);
@@ -200,14 +201,15 @@ impl Account {
     }
 
     /// Whether a step to `value` takes `away` back: it is of like size, and leads to where the total would
-    /// be without that departure.
+    /// be without that departure. From a number that has stood still, the way back shrinks as time passes.
     fn takes_back(&self, away: &Departure, value: Decimal, time: Timestamp) -> bool {
         let Departure { before, at, pace, step, .. } = away;
         let (back, size) = (value.saturating_sub(self.last.value).abs(), step.abs());
         // What it has counted meanwhile is true. The rest must fit the time in which it counted nothing.
         let level = before.value.saturating_add(self.counted_since(away));
         let unseen = at.duration_since(before.at).saturating_add(time.duration_since(self.still_since(away)));
-        back >= size / Decimal::TWO
+        let is_stuck = self.counted_since(away).is_zero() && self.last.at.duration_since(*at) > DAY;
+        (back >= size / Decimal::TWO || (is_stuck && !self.is_within_an_hours_use(back)))
             && back / Decimal::TWO <= size
             && value >= before.value
             && self.allows(pace, level, value, unseen)

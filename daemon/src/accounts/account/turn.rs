@@ -159,6 +159,10 @@ impl Turn<'_> {
                 self.suspect_point(last, moment);
                 self.remark(moment, Note::TotalDecreased);
             }
+        } else if doubt.value.is_zero() && account.rolled_over(value, width, moment.at).is_some() {
+            // Nothing says when it passed 0, or that it ever stood there.
+            self.void(last);
+            self.fall(value, width, moment);
         } else if step < Decimal::ZERO && -step <= fall.saturating_mul(Decimal::TEN) && !value.is_zero() {
             let pauses = doubt.first.at.duration_since(last.at).div_duration_f64(time.max(JUST));
             self.void(last);
@@ -184,8 +188,7 @@ impl Turn<'_> {
     /// Believes a low number that the total has counted on from.
     fn accept(&mut self, &Doubt { value, first, last }: &Doubt, width: Option<Width>) {
         let account = &mut *self.account;
-        let (false_rise, pace) =
-            account.false_rise(value, first.at).map(|(_, away)| (away.before, away.pace)).unzip();
+        let false_rise = account.false_rise(value, first.at).map(|(_, away)| away.before);
         let before = false_rise.or(account.previous.filter(|previous| previous.value <= value));
         let fall = account.last.value.saturating_sub(value);
         if let Some(rise) = account.rolled_over(value, width, first.at) {
@@ -196,8 +199,8 @@ impl Turn<'_> {
             account.depart(Kind::Fall, value, first);
             self.book(value, Decimal::ZERO, first, &[Note::MeterReplaced]);
         } else if let Some(before) = before {
-            account.departures.retain(|departure| departure.before.at < before.at);
-            account.pace = pace.unwrap_or(account.pace);
+            let kept = account.departures.partition_point(|departure| departure.before.at < before.at);
+            account.pace = account.departures.drain(kept..).next().map_or(account.pace, |away| away.pace);
             account.depart(Kind::Backflow, value, first);
             self.void(before);
             self.book(value, value.saturating_sub(before.value), first, &[Note::TotalDecreased]);

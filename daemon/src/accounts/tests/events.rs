@@ -183,3 +183,31 @@ fn a_burst_across_a_restart_is_no_wrong_clock() {
         "01-01 100, 02-01 103, 02-10 104, boot, 02-10T00:05 904, 02-10T00:06 904, 03-01 906, 04-01 909";
     assert_eq!(months(readings), "3, 803 total_jumped, 3");
 }
+
+#[test]
+fn a_spell_in_the_future_leaves_the_pace_as_it_was() {
+    let mut desk = desk("01-01 1000, 02-01 1060, 03-01 1120");
+    for (time, volume) in [("2099-05-05T00:00Z", 1130), ("2027-03-10T00:00Z", 1140)] {
+        desk.restart();
+        desk.read(time.parse().unwrap(), "A", Some(volume.into()));
+    }
+    let outcome = desk.read("2027-04-30T22:00Z".parse().unwrap(), "A", Some(1240.into()));
+    assert!(matches!(outcome, Outcome::Settled));
+}
+
+#[test]
+fn a_false_number_that_stands_still_is_taken_back_however_near_the_true_one_has_come() {
+    let stuck = daily(2, |day| if (27..=38).contains(&day) { 1080 } else { 1000 + 2 * day });
+    let stuck = stuck.replace("01-27 1080", "01-27 1080, 01-27T00:01 1080");
+    let stuck = stuck.replace("02-11 1078", "02-11 1078, 02-11T00:15 1078");
+    assert_eq!(months(&stuck), "50 value_missing ends_early, 60 value_missing starts_early");
+}
+
+#[test]
+fn a_zero_that_lasts_across_a_roll_over_closes_no_month() {
+    let readings = "01-01 99990, 01-20 99995, 01-21 0, 01-22 0, 02-01 0, 03-01 0, 03-05 7, 04-01 13";
+    assert_eq!(
+        months(readings),
+        "5 value_missing ends_early, - value_missing, 18 gap rolled_over value_missing starts_early"
+    );
+}

@@ -181,8 +181,8 @@ impl<G: Gateway> Life<'_, G> {
             150..158 => {
                 for _ in 0..self.random.u32(3..30) {
                     self.used -= self.shown().min((self.litres_a_day / 100.0) as i64);
-                    self.now += SignedDuration::from_mins(1);
                     self.read();
+                    self.now += SignedDuration::from_mins(1);
                 }
                 "backflow"
             }
