@@ -16,6 +16,7 @@ use super::statements::Periods;
 use super::{ExportError, Format, JsonArray, local_time, select_meters};
 use crate::accounts::{Figures, Note, Period, Statement, Total};
 use crate::sheet::{Cell, Sheet};
+use crate::site::MAIN_TOTALS;
 use crate::store::History;
 
 const HEADER: [&str; 12] = [
@@ -32,10 +33,6 @@ const HEADER: [&str; 12] = [
     "consumption",
     "notes",
 ];
-
-/// A meter's main totals are the first of these groups that it has any of, or else all of its totals.
-const MAIN_TOTALS: [&[&str]; 4] =
-    [&["energy", "cooling_energy"], &["energy_forward"], &["volume"], &["volume_forward"]];
 
 pub(crate) struct Report {
     /// None for all.
@@ -133,17 +130,7 @@ impl Report {
         write: &mut impl FnMut(Row<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
         let period = label(&statement.period, self.per, periods.zone);
-        let is_in = |keys: &[&str], total: &Total| {
-            keys.contains(&total.key.as_str()) || keys.contains(&total.source())
-        };
-        let has_counted = |keys: &&[&str]| {
-            statement.totals.iter().any(|figures| figures.is_known && is_in(keys, &figures.total))
-        };
-        let main = MAIN_TOTALS.into_iter().find(has_counted).filter(|_| !self.all_totals);
-        let shown = statement
-            .totals
-            .iter()
-            .filter(|figures| main.is_none_or(|keys| figures.is_known && is_in(keys, &figures.total)));
+        let shown = if self.all_totals { statement.totals.iter().collect() } else { main_totals(statement) };
         let row = |figures: Option<&Figures>| {
             let number =
                 |of: fn(&Figures) -> Option<Decimal>| figures.and_then(of).map_or(Value::Null, Value::Number);
@@ -173,7 +160,19 @@ impl Report {
                 notes: notes.into_iter().map(Note::as_str).collect(),
             })
         };
-        shown.map(Some).chain(statement.totals.is_empty().then_some(None)).try_for_each(row)
+        shown.into_iter().map(Some).chain(statement.totals.is_empty().then_some(None)).try_for_each(row)
+    }
+}
+
+/// The first of the [`MAIN_TOTALS`] that the meter has, and its cooling beside that. With none, all its totals.
+fn main_totals(statement: &Statement) -> Vec<&Figures> {
+    let is = |figures: &Figures, key: &str| {
+        figures.is_known && [figures.total.key.as_str(), figures.total.source()].contains(&key)
+    };
+    let totals = statement.totals.iter();
+    match MAIN_TOTALS.into_iter().find(|key| totals.clone().any(|figures| is(figures, key))) {
+        Some(main) => totals.filter(|figures| is(figures, main) || is(figures, "cooling_energy")).collect(),
+        None => totals.collect(),
     }
 }
 
@@ -235,5 +234,28 @@ impl Row<'_> {
             Cell::from(&self.consumption),
             Cell::text(self.notes.join(" ")),
         ]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_main_totals_are_heat_and_cooling_under_any_of_their_keys_or_else_the_volume() {
+        for (keys, main) in [
+            ("volume energy energy_tariff1 cooling_energy", "energy cooling_energy"),
+            ("energy_forward cooling_energy volume", "energy_forward cooling_energy"),
+            ("volume cooling_energy", "cooling_energy"),
+            ("volume_forward volume_backward volume", "volume"),
+            ("energy_tariff1 energy_tariff2", "energy_tariff1 energy_tariff2"),
+        ] {
+            let total = |key| Total { key: Key::fixed(key), unit: None, basis: key.to_owned(), width: None };
+            let totals: Vec<_> = keys.split(' ').map(total).map(Arc::new).collect();
+            let statement = without_readings(Timestamp::MIN..Timestamp::MAX, &Vec::from_iter(&totals));
+            let shown: Vec<_> =
+                main_totals(&statement).iter().map(|figures| figures.total.source()).collect();
+            assert_eq!(shown.join(" "), main);
+        }
     }
 }
