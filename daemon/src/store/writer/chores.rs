@@ -30,10 +30,9 @@ impl Chores {
 }
 
 impl Writer {
-    /// When the next chore is due, if there is one.
-    pub(super) fn next_chore(&mut self) -> Option<Instant> {
-        let config = self.config();
-        let database = self.database.as_ref()?;
+    /// Logs the start and the end of an upgrade, and has the file checked once there is none.
+    pub(super) fn follow_upgrade(&mut self) {
+        let Some(database) = &self.database else { return };
         let left = database.archive().format_1_rows();
         match (std::mem::replace(&mut self.chores.is_upgrading, left > 0), left > 0) {
             (false, true) => tracing::info!(
@@ -47,7 +46,12 @@ impl Writer {
             let shared = self.shared.clone();
             _ = spawn("store-check", move || _ = shared.read(disk::check));
         }
-        database.has_chores(&config).then(|| self.chores.resting_until.unwrap_or_else(Instant::now))
+    }
+
+    /// When the next chore is due, if there is one.
+    pub(super) fn next_chore(&self) -> Option<Instant> {
+        let has_chores = self.database.as_ref()?.has_chores(&self.config());
+        has_chores.then(|| self.chores.resting_until.unwrap_or_else(Instant::now))
     }
 
     pub(super) fn do_chore(&mut self) {

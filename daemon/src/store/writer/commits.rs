@@ -75,6 +75,7 @@ impl Writer {
     fn serve(&mut self, mut works: bool) {
         let mut retry = FIRST_RETRY;
         loop {
+            self.follow_upgrade();
             let (is_due, is_last) = if works { self.await_work() } else { (true, self.await_retry(retry)) };
             if is_due {
                 retry = if works { FIRST_RETRY } else { SLOWEST_RETRY.min(retry * 2) };
@@ -92,7 +93,7 @@ impl Writer {
     }
 
     /// Sleeps until a commit or a chore is due. Tells whether a commit is, and whether the store is closing.
-    fn await_work(&mut self) -> (bool, bool) {
+    fn await_work(&self) -> (bool, bool) {
         let chore_at = self.next_chore();
         let mut state = self.shared.lock();
         loop {
