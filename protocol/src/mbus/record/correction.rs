@@ -67,21 +67,22 @@ impl Corrector {
         Self { maker, blank_slots: Vec::new() }
     }
 
-    pub(super) fn record(&mut self, parts: &Parts<'_>, span: std::ops::Range<usize>) -> Record {
-        let start = span.start;
-        let mut record = match self.with_good_status(parts) {
+    pub(super) fn meaning(&self, parts: &Parts<'_>) -> Meaning {
+        match self.with_good_status(parts) {
             Some(vifes) => Meaning::of(&Parts { vifes: &vifes, ..*parts }).voided(),
             None => Meaning::of(parts),
         }
-        .record(parts.data, parts.register, span);
+    }
+
+    /// Mends the `record` that these `parts` have given.
+    pub(super) fn correct(&mut self, parts: &Parts<'_>, record: &mut Record) {
         for correction in self.maker.corrections.iter().filter(|correction| correction.is_for(parts)) {
-            correction.apply(&mut record);
+            correction.apply(record);
             let is_stored_amount = parts.register.storage > 0 && record.measurement.unit.is_some();
             if correction.unfilled && is_stored_amount && parts.data.bytes.iter().all(|byte| *byte == 0xFF) {
-                self.blank_slots.push(start);
+                self.blank_slots.push(record.span.start);
             }
         }
-        record
     }
 
     /// If a bad status ends the maker's own codes, the VIFEs as they would be with a good one.
@@ -95,6 +96,9 @@ impl Corrector {
 
     /// A slot's date may come after its value, so this waits for the telegram's end.
     pub(super) fn finish(self, records: &mut [Record]) {
+        if self.blank_slots.is_empty() {
+            return;
+        }
         let is_date =
             |record: &&Record| matches!(record.measurement.value, Value::Date(_) | Value::DateTime(_));
         let dated: Vec<_> = records.iter().filter(is_date).map(|record| record.register.storage).collect();

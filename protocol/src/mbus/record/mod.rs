@@ -111,10 +111,14 @@ impl Records {
                 _ => match split::next(&mut cursor, order) {
                     Ok(parts) => {
                         let span = start..cursor.position();
-                        records.list.push(match &mut corrector {
-                            Some(corrector) => corrector.record(&parts, span),
-                            None => Meaning::of(&parts).record(parts.data, parts.register, span),
-                        });
+                        let meaning = match &corrector {
+                            Some(corrector) => corrector.meaning(&parts),
+                            None => Meaning::of(&parts),
+                        };
+                        records.list.push(meaning.record(parts.data, parts.register, span));
+                        if let Some((corrector, record)) = corrector.as_mut().zip(records.list.last_mut()) {
+                            corrector.correct(&parts, record);
+                        }
                     }
                     Err(fault) => {
                         records.fault = Some((start, fault));
