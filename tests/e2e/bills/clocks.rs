@@ -10,7 +10,7 @@ impl Flat {
     }
 
     fn age(&self) -> u32 {
-        self.modbus.registers(AGE, 2).unwrap().iter().fold(0, |age, word| age << 16 | u32::from(*word))
+        self.peers.modbus.registers(AGE, 2).unwrap().iter().fold(0, |age, word| age << 16 | u32::from(*word))
     }
 }
 
@@ -45,7 +45,7 @@ fn a_boot_behind_the_last_reading_is_no_fall() {
 #[test]
 fn the_age_of_a_restored_reading_is_worked_out_again_when_the_clock_is_set() {
     let mut flat = Flat::new("100");
-    flat.simulator.stop();
+    flat.peers.simulator.stop();
     flat.boot("01-01T00:00:08");
     assert!(flat.age() < 600);
     flat.set_clock("01-11T00:01");
@@ -56,7 +56,7 @@ fn the_age_of_a_restored_reading_is_worked_out_again_when_the_clock_is_set() {
 fn a_monthly_meter_that_is_silent_for_forty_minutes_is_asked_until_it_closes_its_month() {
     let mut flat = Flat::new("100");
     flat.list("{name: a, address: 1, timeout: 1s, retries: 0}");
-    flat.simulator.change(&water("faults: {silent: true}"));
+    flat.peers.simulator.change(&water("faults: {silent: true}"));
     flat.boot("02-01T00:00:01");
     let polls =
         |flat: &Flat| flat.daemon.cli(&["status", "--json"]).json()["buses"][0]["polls"].as_u64().unwrap();

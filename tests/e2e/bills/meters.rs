@@ -7,7 +7,7 @@ fn a_replaced_meter_books_the_old_ones_part_and_the_new_ones() {
     let mut flat = Flat::new("100");
     flat.visit("01-15T08:00", "104");
     for (time, volume) in [("01-15T09:00", "0.5"), ("02-01T00:00:01", "6.5")] {
-        flat.simulator.change(&water(&format!("id: 20270115, values: {{volume: {volume}}}")));
+        flat.peers.simulator.change(&water(&format!("id: 20270115, values: {{volume: {volume}}}")));
         flat.boot(time);
         flat.daemon.wait_for_quality("a", "good");
     }
@@ -34,7 +34,7 @@ fn adapters_that_change_places_bill_nobody_for_the_neighbour() {
     until("the refusal in the status", || {
         flat.daemon.meter("a")["problem"].as_str().is_some_and(|text| text.contains("another meter"))
     });
-    assert_eq!(flat.modbus.double(VOLUME), Some(100.0));
+    assert_eq!(flat.peers.modbus.double(VOLUME), Some(100.0));
 
     flat.show("102");
     wire(&mut flat, ["a", "b"], "02-01T00:00:01");
@@ -45,7 +45,9 @@ fn adapters_that_change_places_bill_nobody_for_the_neighbour() {
 #[test]
 fn a_written_id_may_be_one_that_another_name_has_had() {
     let mut flat = Flat::new("100");
-    flat.simulator.change("{timing: false, meters: [{address: 2, id: 10000001, values: {volume: 100}}]}");
+    flat.peers
+        .simulator
+        .change("{timing: false, meters: [{address: 2, id: 10000001, values: {volume: 100}}]}");
     flat.list("{name: b, address: 2}, {name: a, address: 1}");
     flat.boot("01-02T00:00");
     flat.daemon.process.wait_for_log("which a last had");
@@ -74,7 +76,10 @@ fn with_formerly_the_history_the_slot_and_seq_follow_the_new_name() {
     flat.list("{name: b, address: 1, formerly: a}");
     flat.visit("02-01T00:00:01", "110");
     assert_eq!(["a", "b"].map(|name| flat.bills(name, "2027-01", "2027-01")), ["10", "10"]);
-    assert_eq!((flat.heard("b", "/seq"), flat.modbus.double(VOLUME)), (vec!["3".to_owned()], Some(110.0)));
+    assert_eq!(
+        (flat.heard("b", "/seq"), flat.peers.modbus.double(VOLUME)),
+        (vec!["3".to_owned()], Some(110.0))
+    );
     let names: Vec<_> = flat
         .daemon
         .cli(&["export", "--json"])

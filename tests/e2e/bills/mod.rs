@@ -12,20 +12,14 @@ use jiff::Timestamp;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::rig::{Broker, Daemon, Mbpoll, Process, Simulator, Subscriber, free_port, meterbridge, until};
-
-const ALARMS: u16 = 1;
-const AGE: u16 = 2;
-const VOLUME: u16 = 40;
+use crate::rig::{AGE, ALARMS, Daemon, Peers, Process, Subscriber, VOLUME, meterbridge, until};
 
 /// A water meter `a` behind a daemon that reads it at each start and when it is asked to.
 struct Flat {
     daemon: Daemon,
-    simulator: Simulator,
     /// Hears every `reading`.
     subscriber: Subscriber,
-    modbus: Mbpoll,
-    broker: Broker,
+    peers: Peers,
 }
 
 fn water(settings: &str) -> String {
@@ -61,37 +55,23 @@ fn launch(folder: &Path, time: &str) -> Process {
 impl Flat {
     /// Has read this `volume` as 2027 begins.
     fn new(volume: &str) -> Self {
-        let (simulator, broker, modbus) = (
-            Simulator::tcp(&water(&format!("values: {{volume: {volume}}}"))),
-            Broker::start(),
-            Mbpoll::new(free_port()),
-        );
-        let (folder, subscriber) = (TempDir::new().unwrap(), broker.subscribe("meterbridge/+/reading"));
-        let yaml = Self::config(&simulator, &broker, modbus, "{name: a, address: 1}") + "\nstate_dir: state";
+        let peers =
+            Peers::start(&water(&format!("values: {{volume: {volume}}}")), "UTC", "cron: '0 0 1 * *'");
+        let (folder, subscriber) = (TempDir::new().unwrap(), peers.broker.subscribe("meterbridge/+/reading"));
+        let yaml = peers.config("{name: a, address: 1}") + "\nstate_dir: state";
         std::fs::write(folder.path().join("config.yaml"), yaml).unwrap();
         let daemon = Daemon { process: launch(folder.path(), "01-01T00:00:01"), folder };
         daemon.wait_for_quality("a", "good");
-        Self { daemon, simulator, subscriber, modbus, broker }
-    }
-
-    /// `rest` is the bus's meters, and perhaps more buses.
-    fn config(simulator: &Simulator, broker: &Broker, modbus: Mbpoll, rest: &str) -> String {
-        format!(
-            "timezone: UTC\nmqtt: {{url: '{}'}}\nmodbus: {{listen: '127.0.0.1:{}'}}\n\
-             buses: [{{name: cellar, port: '{}', protocol: mbus, cron: '0 0 1 * *', meters: [{rest}]}}]",
-            broker.url(),
-            modbus.port,
-            simulator.port
-        )
+        Self { daemon, subscriber, peers }
     }
 
     /// Changes the meters for the next start.
     fn list(&self, meters: &str) {
-        self.daemon.write_config(&Self::config(&self.simulator, &self.broker, self.modbus, meters));
+        self.daemon.write_config(&self.peers.config(meters));
     }
 
     fn show(&self, volume: &str) {
-        self.simulator.change(&water(&format!("values: {{volume: {volume}}}")));
+        self.peers.simulator.change(&water(&format!("values: {{volume: {volume}}}")));
     }
 
     /// Starts the daemon again at `time`.

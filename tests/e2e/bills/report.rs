@@ -10,7 +10,7 @@ fn it_gives_the_main_totals_of_any_span_and_a_row_for_a_meter_with_no_reading() 
         [("03-15T00:00:01", 120, 1000.0), ("07-01T00:00:01", 150, 1400.0), ("10-01T00:00:01", 180, 1500.5)]
     {
         let heat = format!("{{model: heat, address: 2, values: {{energy: {energy}, volume: {volume}}}}}");
-        flat.simulator.change(&format!(
+        flat.peers.simulator.change(&format!(
             "{{timing: false, meters: [{{address: 1, values: {{volume: {volume}}}}}, {heat}]}}"
         ));
         flat.boot(time);

@@ -16,7 +16,7 @@ fn one_spike_at_the_end_of_a_month_reaches_no_output_and_no_bill() {
         "{meter}"
     );
     assert!(flat.daemon.cli(&["status"]).success().contains("held back"));
-    assert_eq!(flat.modbus.double(VOLUME), Some(100.0));
+    assert_eq!(flat.peers.modbus.double(VOLUME), Some(100.0));
     flat.visit("02-01T01:00:30", "110");
     assert_eq!(flat.bills("a", "2027-01", "2027-01"), "10");
     assert_eq!(flat.heard("a", "/values/volume"), ["100", "110"]);
@@ -28,8 +28,8 @@ fn a_real_burst_is_read_again_at_once_and_billed_in_full_with_its_alarm() {
     for (month, volume) in [("02", "103"), ("03", "106"), ("04", "109"), ("05", "909")] {
         flat.visit(&format!("{month}-01T00:00:01"), volume);
     }
-    until("the second read", || flat.modbus.double(VOLUME) == Some(909.0));
-    assert_eq!(flat.modbus.register(ALARMS), Some(1 << 9));
+    until("the second read", || flat.peers.modbus.double(VOLUME) == Some(909.0));
+    assert_eq!(flat.peers.modbus.register(ALARMS), Some(1 << 9));
     assert_eq!(flat.heard("a", "/alarms/0"), ["", "", "", "", "\"total_jumped\""]);
     flat.visit("06-01T00:00:01", "912");
     assert_eq!(flat.bills("a", "2027-01", "2027-05"), "3, 3, 3, 800 total_jumped, 3");
@@ -69,7 +69,7 @@ fn a_roll_over_books_the_true_difference_and_continuous_counts_on() {
     assert!(flat.read("4"));
     assert_eq!(flat.bills("a", "2027-01", "2027-01"), "10 rolled_over");
     assert_eq!(flat.heard("a", "/continuous/volume"), ["", "100004"]);
-    assert_eq!(flat.modbus.double(VOLUME), Some(4.0));
+    assert_eq!(flat.peers.modbus.double(VOLUME), Some(4.0));
 }
 
 #[test]
@@ -90,7 +90,7 @@ fn a_volume_that_rises_in_every_hour_raises_the_leak_alarm_until_a_quiet_one() {
     flat.list("{name: a, address: 1, leak_after: 3h}");
     let bits = [(1, "100.01"), (2, "100.02"), (3, "100.03"), (4, "100.03")].map(|(hour, volume)| {
         flat.visit(&format!("01-01T0{hour}:00:01"), volume);
-        (flat.modbus.register(ALARMS).unwrap(), flat.daemon.cli(&["status"]).success().contains("leak"))
+        (flat.peers.modbus.register(ALARMS).unwrap(), flat.daemon.cli(&["status"]).success().contains("leak"))
     });
     assert_eq!(bits, [(0, false), (0, false), (1 << 10, true), (0, false)]);
     assert_eq!(flat.heard("a", "/alarms/0"), ["", "", "", "\"leak\"", ""]);

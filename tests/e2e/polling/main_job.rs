@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::{daemon_on, wait_for_readings};
-use crate::rig::{Broker, Daemon, Mbpoll, Signal, Simulator, free_port, until};
+use crate::rig::{Broker, Daemon, Mbpoll, QUALITY, Signal, Simulator, VOLUME, free_port, until};
 
 const SERIAL_METERS: &str = "meters:
   - {model: huizhong-scl61, address: 1, id: 12345678, values: {volume: 12345.678, flow_temperature: 23.45}}
@@ -15,8 +15,6 @@ const TCP_METERS: &str = "meters:
   - {model: deru-mechanical, address: 00000011105745, values: {energy: 987654.32}}
   - {model: direct-read-water, address: 00000805000001, values: {volume: 123.45}}";
 
-const QUALITY: u16 = 0;
-const VOLUME: u16 = 40;
 const ENERGY: u16 = 44;
 
 fn outputs(broker: &Broker, modbus_port: u16) -> String {

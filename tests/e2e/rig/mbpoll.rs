@@ -4,6 +4,12 @@ use std::process::Command;
 
 use super::{Finished, finish};
 
+/// Offsets in a meter's block.
+pub(crate) const QUALITY: u16 = 0;
+pub(crate) const ALARMS: u16 = 1;
+pub(crate) const AGE: u16 = 2;
+pub(crate) const VOLUME: u16 = 40;
+
 /// One unit of the server on a loopback port.
 #[derive(Clone, Copy)]
 pub(crate) struct Mbpoll {

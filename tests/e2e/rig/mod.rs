@@ -3,6 +3,7 @@
 mod broker;
 mod daemon;
 mod mbpoll;
+mod peers;
 mod process;
 mod simulator;
 
@@ -15,8 +16,9 @@ use std::time::{Duration, Instant};
 
 pub(crate) use broker::{Broker, Subscriber};
 pub(crate) use daemon::Daemon;
-pub(crate) use mbpoll::Mbpoll;
+pub(crate) use mbpoll::{AGE, ALARMS, Mbpoll, QUALITY, VOLUME};
 pub(crate) use nix::sys::signal::Signal;
+pub(crate) use peers::Peers;
 pub(crate) use process::{Finished, Process, finish};
 pub(crate) use simulator::Simulator;
 

@@ -11,7 +11,7 @@ impl Plant {
     fn move_on_and_stop(&mut self) -> u64 {
         let meters = |more| format!("{{name: a, address: 1}}, {{name: b, address: 2}}, {more}");
         let (c, d) = ("{name: c, address: 3, timeout: 50ms}", "{name: d, address: 4, timeout: 50ms}");
-        self.daemon.reload(&config(&self.simulator, &self.broker, self.modbus, &meters(format!("{c}, {d}"))));
+        self.daemon.reload(&self.peers.config(&meters(format!("{c}, {d}"))));
         self.wait_for_more_readings();
         self.list(&meters(format!("{d}, {c}")));
         self.daemon.stop();

@@ -39,7 +39,7 @@ fn a_full_disk_is_reported_and_leaves_no_hole_once_there_is_room() {
     plant.limit_file_size("0");
     plant.daemon.process.wait_for_log(NOT_SAVED);
     plant.wait_for_more_readings();
-    assert_eq!(plant.modbus.register(100 + QUALITY), Some(1));
+    assert_eq!(plant.peers.modbus.register(100 + QUALITY), Some(1));
 
     plant.limit_file_size("unlimited");
     let heard = plant.assert_recovers_whole();
@@ -73,7 +73,7 @@ fn a_read_only_folder_keeps_its_slots_and_catches_up_once_it_is_writable() {
 fn a_folder_that_cannot_be_entered_gives_its_slots_back_once_it_can() {
     let mut plant = Plant::start();
     plant.restart_with_mode("000");
-    until("values in file order", || plant.modbus.double(VOLUME) == Some(100.5));
+    until("values in file order", || plant.peers.modbus.double(VOLUME) == Some(100.5));
     chmod("u+rwX", &plant.daemon.state_dir());
     plant.assert_recovers_whole();
 }

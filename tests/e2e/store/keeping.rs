@@ -8,12 +8,12 @@ fn after_a_kill_the_last_values_are_served_stale_from_their_old_slots() {
     let mut plant = Plant::start();
     plant.wait_for_both_in_their_slots();
     plant.daemon.process.end(Signal::SIGKILL);
-    plant.simulator.stop();
+    plant.peers.simulator.stop();
     plant.daemon.start_again();
     plant.wait_for_both_in_their_slots();
-    assert!(matches!(plant.modbus.register(100 + QUALITY), Some(2 | 3)));
+    assert!(matches!(plant.peers.modbus.register(100 + QUALITY), Some(2 | 3)));
 
-    plant.simulator.start_again();
+    plant.peers.simulator.start_again();
     plant.wait_for_more_readings();
     let seqs = plant.seqs();
     assert!(seqs.iter().copied().eq(1..=seqs.len() as u64), "{seqs:?}");
@@ -48,7 +48,7 @@ fn a_store_from_a_newer_release_is_refused_untouched() {
 fn a_register_entry_over_a_kept_slot_is_a_configuration_error() {
     let mut plant = Plant::start();
     plant.daemon.stop();
-    let yaml = config(&plant.simulator, &plant.broker, plant.modbus, "{name: a, address: 1}");
+    let yaml = plant.peers.config("{name: a, address: 1}");
     let entry = "registers: [{unit: 1, address: 150, meter: a, key: volume, type: f32}], listen";
     plant.daemon.write_config(&yaml.replace("listen", entry));
     plant
@@ -60,10 +60,10 @@ fn a_register_entry_over_a_kept_slot_is_a_configuration_error() {
 #[test]
 fn a_fallen_total_and_a_replaced_meter_each_raise_their_alarm_once() {
     let plant = Plant::start();
-    plant.simulator.change(&meters("id: '00012345', values: {volume: 0}"));
+    plant.peers.simulator.change(&meters("id: '00012345', values: {volume: 0}"));
     plant.daemon.process.wait_for_log("a second read confirms it");
     assert_eq!(plant.daemon.process.logged("volume fell from 100.5 to 0: the reading is held back"), 1);
-    plant.simulator.change(&meters("id: '00054321', values: {volume: 3}"));
+    plant.peers.simulator.change(&meters("id: '00054321', values: {volume: 3}"));
     plant.daemon.process.wait_for_log("meter 00054321 now answers in place of 00012345");
     plant.wait_for_more_readings();
 

@@ -10,49 +10,29 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::rig::{Broker, Daemon, Mbpoll, Process, Simulator, Subscriber, binary, finish, free_port, until};
-
-const QUALITY: u16 = 0;
-const VOLUME: u16 = 40;
+use crate::rig::{Daemon, Peers, Process, QUALITY, Subscriber, VOLUME, binary, finish, until};
 
 /// Two meters behind a daemon with both outputs. `b` is listed first, so `a` has slot 1.
 struct Plant {
     daemon: Daemon,
-    simulator: Simulator,
     /// Hears `a`'s `state` and `reading`.
     subscriber: Subscriber,
-    modbus: Mbpoll,
-    broker: Broker,
+    peers: Peers,
 }
 
 fn meters(a: &str) -> String {
     format!("{{timing: false, meters: [{{address: 1, {a}}}, {{address: 2, values: {{volume: 7}}}}]}}")
 }
 
-fn config(simulator: &Simulator, broker: &Broker, modbus: Mbpoll, meters: &str) -> String {
-    format!(
-        "timezone: Asia/Shanghai\nmqtt: {{url: '{}'}}\nmodbus: {{listen: '127.0.0.1:{}'}}\n\
-         buses: [{{name: cellar, port: '{}', protocol: mbus, every: 100ms, meters: [{meters}]}}]",
-        broker.url(),
-        modbus.port,
-        simulator.port
-    )
-}
-
 impl Plant {
     /// Returns once `a` has been read, with `a` now first in the file.
     fn start() -> Self {
-        let simulator = Simulator::tcp(&meters("id: '00012345', values: {volume: 100.5}"));
-        let (broker, modbus) = (Broker::start(), Mbpoll::new(free_port()));
+        let simulated = meters("id: '00012345', values: {volume: 100.5}");
+        let peers = Peers::start(&simulated, "Asia/Shanghai", "every: 100ms");
         let subscriber =
-            Subscriber::start(broker.port, "meterbridge/a/reading", &["-t", "meterbridge/a/state"]);
-        let daemon = Daemon::start(&config(
-            &simulator,
-            &broker,
-            modbus,
-            "{name: b, address: 2}, {name: a, address: 1}",
-        ));
-        let plant = Self { daemon, simulator, subscriber, modbus, broker };
+            Subscriber::start(peers.broker.port, "meterbridge/a/reading", &["-t", "meterbridge/a/state"]);
+        let daemon = Daemon::start(&peers.config("{name: b, address: 2}, {name: a, address: 1}"));
+        let plant = Self { daemon, subscriber, peers };
         plant.list("{name: a, address: 1}, {name: b, address: 2}");
         plant.wait_for_more_readings();
         plant
@@ -60,7 +40,7 @@ impl Plant {
 
     /// Changes the meters for the next start.
     fn list(&self, meters: &str) {
-        self.daemon.write_config(&config(&self.simulator, &self.broker, self.modbus, meters));
+        self.daemon.write_config(&self.peers.config(meters));
     }
 
     fn readings(&self) -> Vec<Value> {
@@ -91,7 +71,7 @@ impl Plant {
 
     #[track_caller]
     fn wait_for_both_in_their_slots(&self) {
-        let volumes = || [VOLUME, 100 + VOLUME].map(|address| self.modbus.double(address));
+        let volumes = || [VOLUME, 100 + VOLUME].map(|address| self.peers.modbus.double(address));
         until("b in slot 0 and a in slot 1", || volumes() == [Some(7.0), Some(100.5)]);
     }
 
