@@ -74,7 +74,7 @@ pub(super) fn run(args: Args, global: &super::Global) -> anyhow::Result<()> {
             marks_packets: args.register_every_packet,
             heartbeat: args.heartbeat.map(|heartbeat| (heartbeat, args.heartbeat_every)),
         }),
-        None => args.listen.map_or(Attachment::Terminal { link: args.link }, Attachment::Tcp),
+        None => args.listen.map_or(Attachment::Pty { link: args.link }, Attachment::Tcp),
     };
     super::runtime()?.block_on(serve(&file, attachment, Log { json: args.json, trace: global.trace }))
 }

@@ -27,7 +27,7 @@ const HTTP_PORT: u16 = 8188;
 pub(crate) async fn run(mqtt_url: Option<String>) -> anyhow::Result<()> {
     let folder =
         tempfile::Builder::new().prefix("meterbridge-demo-").tempdir().context("cannot make a folder")?;
-    let serial = Simulator::from_yaml(SERIAL_METERS, Attachment::Terminal { link: None }).await?;
+    let serial = Simulator::from_yaml(SERIAL_METERS, Attachment::Pty { link: None }).await?;
     let tcp = Simulator::from_yaml(TCP_METERS, Attachment::Tcp((Ipv4Addr::LOCALHOST, 0).into())).await?;
     #[cfg(feature = "embedded-broker")]
     let mqtt_url = match mqtt_url {

@@ -4,7 +4,7 @@ use meterbridge_config::Mqtt;
 use meterbridge_protocol::reading::Key;
 use serde::{Deserialize, Serialize};
 
-use super::home_assistant::{Device, Setting};
+use super::home_assistant::{Device, Envelope};
 use super::message::Message;
 use super::topics::Topics;
 use crate::site::{MeterState, Quality};
@@ -58,7 +58,7 @@ impl RetainedTopics {
     }
 
     pub(super) fn announcement(&self, settings: &Mqtt) -> Option<Message> {
-        Some(self.device.as_ref()?.announcement(self.setting(settings)))
+        Some(self.device.as_ref()?.announcement(self.envelope(settings)))
     }
 
     pub(super) fn is_announced_like(&self, other: &Self) -> bool {
@@ -69,15 +69,15 @@ impl RetainedTopics {
     /// Assistant neither sees its topics being emptied nor reads a new state by old rules.
     pub(super) fn retreat(&self, next: Option<&Self>, settings: &Mqtt) -> Vec<Message> {
         let device = self.device.as_ref().filter(|_| !next.is_some_and(|next| self.is_announced_like(next)));
-        let next_device = next.and_then(|next| Some((next.device.as_ref()?, next.setting(settings))));
-        let device = device.and_then(|device| device.retreat(self.setting(settings), next_device));
+        let next_device = next.and_then(|next| Some((next.device.as_ref()?, next.envelope(settings))));
+        let device = device.and_then(|device| device.retreat(self.envelope(settings), next_device));
         let staying = next.map(Self::topics).unwrap_or_default();
         let gone = self.topics().into_iter().filter(|topic| !staying.contains(topic));
         device.into_iter().chain(gone.map(Message::clearing)).collect()
     }
 
-    fn setting(&self, settings: &Mqtt) -> Setting<'_> {
-        Setting { meter: &self.name, topics: Topics(&self.prefix), max_size: settings.max_packet_size }
+    fn envelope(&self, settings: &Mqtt) -> Envelope<'_> {
+        Envelope { meter: &self.name, topics: Topics(&self.prefix), max_size: settings.max_packet_size }
     }
 
     fn topics(&self) -> Vec<String> {

@@ -16,7 +16,7 @@ use super::pty::Pty;
 /// How the simulator is to be reached.
 pub(crate) enum Attachment {
     /// A pseudo-terminal, and perhaps a symbolic link to it.
-    Terminal { link: Option<PathBuf> },
+    Pty { link: Option<PathBuf> },
     /// A transparent serial server.
     Tcp(SocketAddr),
     /// A terminal that dials the gateway.
@@ -37,7 +37,7 @@ enum Channel {
 impl Endpoint {
     pub(super) async fn open(attachment: Attachment, baud: Baud) -> anyhow::Result<Self> {
         match attachment {
-            Attachment::Terminal { link } => {
+            Attachment::Pty { link } => {
                 let pty = Pty::open(link, baud)?;
                 Ok(Self { name: pty.name(), channel: Channel::Pty(pty) })
             }

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::classes::{self, Role};
 use super::escape::{id_part, literal};
 use super::sensors::{Sensor, USUAL_DECIMALS};
-use super::{Device, Setting};
+use super::{Device, Envelope};
 use crate::bus::Action;
 
 /// Home Assistant refuses a longer state.
@@ -20,18 +20,18 @@ pub(super) struct Component {
 }
 
 /// Those that matter most come first.
-pub(super) fn of(device: &Device, setting: Setting) -> Vec<Component> {
+pub(super) fn of(device: &Device, envelope: Envelope) -> Vec<Component> {
     let values = |roles: &'static [Role]| {
         let sensors = device.sensors.iter().filter(|sensor| roles.contains(&sensor.role()));
-        sensors.map(move |sensor| value(sensor, device, setting))
+        sensors.map(move |sensor| value(sensor, device, envelope))
     };
     let mut components: Vec<_> = values(&[Role::Total]).collect();
     if device.valve {
-        components.extend([valve(device, setting), valve_command(setting)]);
+        components.extend([valve(device, envelope), valve_command(envelope)]);
     }
     components.extend(values(&[Role::Measurement]));
     components.extend(device.alarms.iter().map(alarm));
-    components.extend(device.controllable.then(|| read_button(setting)));
+    components.extend(device.controllable.then(|| read_button(envelope)));
     components.push(last_reading());
     components.extend(values(&[Role::Stored, Role::Diagnostic]));
     components
@@ -43,7 +43,7 @@ pub(super) fn title(name: &str) -> String {
     characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
 }
 
-fn value(sensor: &Sensor, device: &Device, Setting { meter, topics, .. }: Setting) -> Component {
+fn value(sensor: &Sensor, device: &Device, Envelope { meter, topics, .. }: Envelope) -> Component {
     let role = sensor.role();
     let mut id = format!("value_{}", id_part(sensor.key.as_str()));
     let mut name = sensor.label.clone().unwrap_or_else(|| title(sensor.key.as_str()));
@@ -107,12 +107,12 @@ fn attributes(topic: String, dictionary: &str) -> [(&'static str, Value); 2] {
 }
 
 /// For what is of use just when the meter is offline.
-fn available_with_gateway(setting: Setting) -> (&'static str, Value) {
-    ("avty", json!([{"t": setting.topics.status()}]))
+fn available_with_gateway(envelope: Envelope) -> (&'static str, Value) {
+    ("avty", json!([{"t": envelope.topics.status()}]))
 }
 
 /// A fault shows as unknown here, and in the alarm `valve_fault`.
-fn valve(device: &Device, Setting { meter, topics, .. }: Setting) -> Component {
+fn valve(device: &Device, Envelope { meter, topics, .. }: Envelope) -> Component {
     let mut options = vec![
         ("name", "Valve".into()),
         ("stat_t", topics.valve(meter).into()),
@@ -129,15 +129,15 @@ fn valve(device: &Device, Setting { meter, topics, .. }: Setting) -> Component {
     Component { id: "valve".into(), platform: "valve", options }
 }
 
-fn valve_command(setting: Setting) -> Component {
-    let topic = setting.topics.valve(setting.meter);
+fn valve_command(envelope: Envelope) -> Component {
+    let topic = envelope.topics.valve(envelope.meter);
     let mut options = vec![
         ("name", "Valve command".into()),
         ("stat_t", topic.clone().into()),
         ("val_tpl", "{{value_json.outcome}}".into()),
         ("dev_cla", "enum".into()),
         ("ops", json!(["running", "done", "refused", "failed"])),
-        available_with_gateway(setting),
+        available_with_gateway(envelope),
     ];
     options.extend(attributes(topic, "{'action':value_json.action,'error':value_json.error}"));
     Component { id: "valve_command".into(), platform: "sensor", options }
@@ -164,12 +164,12 @@ fn last_reading() -> Component {
     Component { id: "last_reading".into(), platform: "sensor", options }
 }
 
-fn read_button(setting: Setting) -> Component {
+fn read_button(envelope: Envelope) -> Component {
     let options = vec![
         ("name", "Read now".into()),
-        ("cmd_t", setting.topics.command(setting.meter).into()),
+        ("cmd_t", envelope.topics.command(envelope.meter).into()),
         ("pl_prs", command(Action::Read)),
-        available_with_gateway(setting),
+        available_with_gateway(envelope),
     ];
     Component { id: "read".into(), platform: "button", options }
 }

@@ -30,7 +30,7 @@ pub(super) fn birth_topic(settings: &Mqtt) -> String {
 
 /// What a discovery message says beside its [`Device`], and how large it may be.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Setting<'a> {
+pub(super) struct Envelope<'a> {
     pub(super) meter: &'a str,
     pub(super) topics: Topics<'a>,
     pub(super) max_size: Option<usize>,
@@ -94,18 +94,19 @@ impl Device {
         }
     }
 
-    pub(super) fn announcement(&self, setting: Setting) -> Message {
-        self.message(setting, Vec::new())
+    pub(super) fn announcement(&self, envelope: Envelope) -> Message {
+        self.message(envelope, Vec::new())
     }
 
     /// The message that makes `next` of this device, if it cannot wait until after the next state.
-    pub(super) fn retreat(&self, setting: Setting, next: Option<(&Self, Setting)>) -> Option<Message> {
-        let Some((next, next_setting)) = next.filter(|(next, _)| next.topic() == self.topic()) else {
+    pub(super) fn retreat(&self, envelope: Envelope, next: Option<(&Self, Envelope)>) -> Option<Message> {
+        let Some((next, next_envelope)) = next.filter(|(next, _)| next.topic() == self.topic()) else {
             return Some(Message::new(Kind::Discovery, self.topic(), ""));
         };
         let gone = self.entities_beyond(Some(next));
-        let can_wait = gone.is_empty() && self.sensors.is_empty() && setting.meter == next_setting.meter;
-        Some(next.message(next_setting, gone)).filter(|next| !can_wait && *next != self.announcement(setting))
+        let can_wait = gone.is_empty() && self.sensors.is_empty() && envelope.meter == next_envelope.meter;
+        Some(next.message(next_envelope, gone))
+            .filter(|next| !can_wait && *next != self.announcement(envelope))
     }
 
     fn topic(&self) -> String {
@@ -115,21 +116,21 @@ impl Device {
     /// The id and platform of each component that `other` does not have.
     fn entities_beyond(&self, other: Option<&Self>) -> Vec<(String, &'static str)> {
         let other = other.filter(|other| other.topic() == self.topic());
-        let staying = other.map(|other| components::of(other, Setting::default())).unwrap_or_default();
-        let own = components::of(self, Setting::default()).into_iter().map(|it| (it.id, it.platform));
+        let staying = other.map(|other| components::of(other, Envelope::default())).unwrap_or_default();
+        let own = components::of(self, Envelope::default()).into_iter().map(|it| (it.id, it.platform));
         own.filter(|(id, _)| staying.iter().all(|new| new.id != *id)).collect()
     }
 
     /// Over `max_size`, the components that matter least are left out.
-    fn message(&self, setting: Setting, gone: Vec<(String, &'static str)>) -> Message {
+    fn message(&self, envelope: Envelope, gone: Vec<(String, &'static str)>) -> Message {
         // A component with nothing but its platform removes the entity.
         let mut listed: Map<_, _> =
             gone.into_iter().map(|(id, platform)| (id, json!({"p": platform}))).collect();
         // The packet's length may come to need two more bytes.
         let mut room =
-            setting.max_size.map(|most| most.saturating_sub(self.listing(setting, &listed).size() + 2));
+            envelope.max_size.map(|most| most.saturating_sub(self.listing(envelope, &listed).size() + 2));
         let mut omitted = 0;
-        for Component { id, platform, mut options, .. } in components::of(self, setting) {
+        for Component { id, platform, mut options, .. } in components::of(self, envelope) {
             options.extend([("p", platform.into()), ("uniq_id", unique_id(&self.id, &id).into())]);
             let component = object(options);
             if let Some(room) = &mut room {
@@ -141,10 +142,10 @@ impl Device {
             }
             listed.insert(id, component);
         }
-        Message { omitted, ..self.listing(setting, &listed) }
+        Message { omitted, ..self.listing(envelope, &listed) }
     }
 
-    fn listing(&self, Setting { meter, topics, .. }: Setting, components: &Map<String, Value>) -> Message {
+    fn listing(&self, Envelope { meter, topics, .. }: Envelope, components: &Map<String, Value>) -> Message {
         let Nameplate { meter_id, manufacturer, medium } = &self.nameplate;
         let config = json!({
             "dev": object([

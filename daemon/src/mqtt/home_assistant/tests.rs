@@ -9,7 +9,7 @@ use meterbridge_config::Config;
 use meterbridge_protocol::reading::{Key, Measurement, Protocol, Reading, Unit, Value};
 use serde_json::{Value as Json, json};
 
-use super::{Device, Removal, Setting, escape};
+use super::{Device, Envelope, Removal, escape};
 use crate::mqtt::Topics;
 use crate::site::{MeterState, StampedReading};
 
@@ -43,7 +43,7 @@ const ACCEPTED: &[(&str, &[&str], &[&str])] = &[
     ("timestamp", &[], &[]),
 ];
 
-const FLAT: Setting = Setting { meter: "flat", topics: Topics("meterbridge"), max_size: None };
+const FLAT: Envelope = Envelope { meter: "flat", topics: Topics("meterbridge"), max_size: None };
 
 fn config(values: &str) -> Config {
     let yaml = format!(
@@ -278,7 +278,7 @@ fn discovery_keeps_to_any_size_and_gives_up_the_total_last() {
     let device = device(&config(""), reading(&["volume_storage1", "power", "volume"]), 1, None);
     let whole = components(&device).as_object().unwrap().len();
     for most in (1000..device.announcement(FLAT).size() + 20).step_by(7) {
-        let message = device.announcement(Setting { max_size: Some(most), ..FLAT });
+        let message = device.announcement(Envelope { max_size: Some(most), ..FLAT });
         let listed = serde_json::from_str::<Json>(&message.payload).unwrap()["cmps"].take();
         assert!(message.size() <= most && listed["value_volume--11111111"].is_object(), "{most}");
         assert_eq!(listed.as_object().unwrap().len() + message.omitted, whole);

@@ -146,7 +146,7 @@ async fn serve(handle: Weak<Listener>) {
                 listener.refuse(address, Refusal::NotAllowed, &[]);
             } else if let Ok(stream) = tcp::tune(stream, DEAD_AFTER) {
                 if nameless.len() >= MOST_NAMELESS + mailboxes.len()
-                    && let Some((dropped, greeter)) = take_one_of_the_crowd(&mut nameless)
+                    && let Some((dropped, greeter)) = evict(&mut nameless)
                 {
                     greeter.abort();
                     listener.refuse(dropped, Refusal::Silent, &[]);
@@ -160,7 +160,7 @@ async fn serve(handle: Weak<Listener>) {
 }
 
 /// The oldest caller from the address that has the most.
-fn take_one_of_the_crowd<T>(callers: &mut VecDeque<(IpAddr, T)>) -> Option<(IpAddr, T)> {
+fn evict<T>(callers: &mut VecDeque<(IpAddr, T)>) -> Option<(IpAddr, T)> {
     let mut counts = HashMap::<_, usize>::new();
     callers.iter().for_each(|(address, _)| *counts.entry(*address).or_default() += 1);
     let most = counts.values().max();

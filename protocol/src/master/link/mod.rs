@@ -3,7 +3,7 @@
 mod exchange;
 mod overdue;
 mod receiver;
-mod serial;
+mod ser;
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -13,8 +13,8 @@ pub(super) use overdue::Party;
 use overdue::{Overdue, Question};
 pub(super) use receiver::ADAPTER_LATENCY;
 use receiver::{Allowance, Heard, Receiver};
-pub(super) use serial::Habit;
-use serial::Serials;
+pub(super) use ser::Habit;
+use ser::Serials;
 
 use super::deframer::{AnyFrame, Content};
 use super::request::{Expect, code};
