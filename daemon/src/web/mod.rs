@@ -57,7 +57,7 @@ struct Web {
     exports: Workers,
     scans: ui::Scans,
     /// Held during an edit, so that only one list is in memory.
-    editing: Mutex<()>,
+    editing: Arc<Mutex<()>>,
     /// Tells this run's revisions and trace positions from those of an earlier one.
     run: u32,
 }
@@ -87,7 +87,7 @@ fn router(door: Door, gateway: Gateway) -> Router {
         snapshots: Workers::new(4),
         exports: Workers::new(2),
         scans: ui::Scans::default(),
-        editing: Mutex::default(),
+        editing: Arc::default(),
         run: fastrand::u32(1..),
     };
     (api::routes().merge(ui::routes()))

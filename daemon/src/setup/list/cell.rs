@@ -83,6 +83,12 @@ fn whole(text: &str) -> Option<String> {
     (groups.iter().all(|group| is_digits(group)) && (rest.is_empty() || is_grouped)).then(|| groups.concat())
 }
 
+/// Whether a spreadsheet shows it for a formula that has failed, such as `#N/A` or `#REF!`.
+pub(super) fn is_error(text: &str) -> bool {
+    let is_one_word = text.starts_with('#') && !text.contains(|c: char| c.is_lowercase() || c == ' ');
+    is_one_word && text.ends_with(['!', '?']) || ["#N/A", "#NV"].contains(&text)
+}
+
 pub(super) fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }

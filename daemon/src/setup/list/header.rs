@@ -1,15 +1,19 @@
 //! Finding the header among a sheet's rows, and the meter key of each column.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 use unicode_normalization::UnicodeNormalization;
 
+use super::cell;
 use super::sheet::{Row, Sheet};
 use crate::setup::Keys;
 
 /// How many rows with text may stand above the header.
 const MOST_TITLE_ROWS: usize = 30;
+
+/// A header has one of these.
+const NUMBER_KEYS: [&str; 2] = ["address", "id"];
 
 /// The usual headings beside the keys themselves. A bare 地址 is left out, as it is mostly the street.
 const HEADINGS: &[(&str, &[&str])] = &[
@@ -53,15 +57,37 @@ impl MeterKeys {
             row,
             rows_below: sheet.rows.get(index + 1..).unwrap_or_default(),
         });
-        let usable = headers.filter(|header| header.keys.values().any(|key| ["address", "id"].contains(key)));
+        let usable = headers.filter(|header| header.keys.values().any(|key| NUMBER_KEYS.contains(key)));
         usable.min_by_key(|header| std::cmp::Reverse(header.keys.len()))
+    }
+
+    /// A second table with headings of its own would be left out, or be read by the wrong columns.
+    pub(super) fn check_one_table(&self, sheet: &Sheet, header: &Header) -> Result<(), String> {
+        let is_header = |(row, below): &(&Row, &Row)| {
+            let headings = row
+                .cells
+                .iter()
+                .filter(|(_, text)| self.key_of(text).is_some_and(|key| NUMBER_KEYS.contains(&key)));
+            let columns: BTreeSet<_> = headings.map(|(column, _)| column).collect();
+            below.cells.iter().any(|(column, text)| {
+                columns.contains(column) && cell::number(text).is_ok_and(|number| cell::is_digits(&number))
+            })
+        };
+        let pairs = sheet.rows.iter().zip(sheet.rows.iter().skip(1));
+        let Some((other, _)) = pairs.filter(|(row, _)| row.cells != header.row.cells).find(is_header) else {
+            return Ok(());
+        };
+        let (first, second) = (other.number.min(header.row.number), other.number.max(header.row.number));
+        Err(format!(
+            "rows {first} and {second} are different headers: make them alike, or save each table as a file of its own"
+        ))
     }
 
     fn key_of(&self, heading: &str) -> Option<&str> {
         let heading = heading.nfkc().collect::<String>().to_lowercase();
         let words = heading.split('(').next()?.trim_matches([' ', '*', ':']).split([' ', '-', '_', '\n']);
         let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
-        let plain = words.join(if heading.is_ascii() { "_" } else { "" });
+        let plain = words.join(if words.iter().all(|word| word.is_ascii()) { "_" } else { "" });
         let usual = HEADINGS.iter().find(|(_, headings)| headings.contains(&plain.as_str()));
         usual.map(|(key, _)| *key).or_else(|| self.0.keys().map(String::as_str).find(|key| *key == plain))
     }

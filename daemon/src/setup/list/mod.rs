@@ -6,6 +6,7 @@ mod row;
 mod sheet;
 mod unpacking;
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
@@ -134,14 +135,17 @@ fn read(list: &[u8], Import { notes, other_columns, .. }: &mut Import) -> Result
     }));
     let known = MeterKeys::new();
     let mut lists: Vec<_> = sheets.iter().filter_map(|sheet| Some((sheet, known.header(sheet)?))).collect();
-    // A workbook's first list counts, and the way to split a CSV file that gives the most keys.
-    lists.sort_by_key(|(sheet, header)| sheet.name.is_none().then_some(std::cmp::Reverse(header.keys.len())));
+    // A workbook's first list counts, and the way to split a CSV file that gives the most keys, then headings.
+    lists.sort_by_key(|(sheet, header)| {
+        sheet.name.is_none().then_some(Reverse((header.keys.len(), header.row.cells.len())))
+    });
     let Some(((sheet, header), others)) = lists.split_first() else {
         return Err(SetupError::refused(
             "no header was found: the list needs a row of headings, with `address` or `id` (表地址 or 表号) among them",
         ));
     };
     header.check().and(sheet.fault.clone().map_or(Ok(()), Err)).map_err(SetupError::Refused)?;
+    known.check_one_table(sheet, header).map_err(SetupError::Refused)?;
     let unread = others.iter().filter_map(|(other, _)| other.name.as_ref());
     notes.extend(unread.map(|name| {
         format!("the sheet {name:?} was left out: save it as a file of its own to add its meters")

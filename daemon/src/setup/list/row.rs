@@ -16,7 +16,7 @@ const PRIMARY_ADDRESS_DIGITS: usize = 3;
 
 /// The keys as the row gives them, or `None` if it is no meter: a remark, or the header again.
 pub(super) fn keys(row: &Row, header: &Header, known: &MeterKeys) -> Result<Option<Keys>, String> {
-    let is_remark = matches!(&row.cells[..], [(_, text)] if text.starts_with('#'));
+    let is_remark = matches!(&row.cells[..], [(_, text)] if text.starts_with('#') && !cell::is_error(text));
     if is_remark || row.cells == header.row.cells {
         return Ok(None);
     }

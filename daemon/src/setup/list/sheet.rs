@@ -7,7 +7,7 @@ use meterbridge_config::yaml;
 
 /// Well above the most meters that a file can list.
 const MAX_ROWS: usize = 50_000;
-const MAX_CELLS: usize = 500_000;
+pub(super) const MAX_CELLS: usize = 500_000;
 const MAX_TEXT_BYTES: usize = 16 << 20;
 /// Of a secondary address.
 const MOST_DIGITS: usize = 16;
@@ -69,13 +69,24 @@ fn separated(text: &str, separator: u8) -> Result<Sheet, String> {
         }
         let written = text.get(start..reader.position().byte() as usize).unwrap_or_default();
         number += 1 + written.bytes().take_while(|byte| *byte == b'\n').count();
-        if written.trim().contains('\n') && written.matches('"').count() % 2 == 1 {
+        if !closes_its_quotes(written, &record) {
             sheet.fault.get_or_insert(format!("row {number}: a quotation mark is not closed"));
         }
         for (column, cell) in record.iter().enumerate() {
             sheet.put(number, column, cell, Some(record.len()))?;
         }
     }
+}
+
+/// Whether each cell of several lines is `written` whole between quotation marks. Where one is left open,
+/// the CSV reader takes the rows below into the cell, up to any further mark or the end of the file.
+fn closes_its_quotes(written: &str, record: &csv::StringRecord) -> bool {
+    let mut long_cells = record.iter().filter(|cell| cell.contains('\n'));
+    let rest = long_cells.try_fold(written, |rest, cell| {
+        let opened = format!("\"{}", cell.trim_end_matches(' ').replace('"', "\"\""));
+        rest.split_once(&opened)?.1.trim_start_matches(' ').strip_prefix('"')
+    });
+    rest.is_some()
 }
 
 fn workbook(bytes: &[u8]) -> Result<Vec<Sheet>, Box<dyn std::error::Error>> {

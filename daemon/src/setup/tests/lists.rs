@@ -162,6 +162,26 @@ fn each_other_fault_names_its_row_and_adds_nothing() {
 }
 
 #[test]
+fn no_row_is_left_out_in_silence() {
+    refused(
+        "East\nname,address\na,1\n\nWest\nname,address,id\nb,2,4711",
+        "rows 2 and 6 are different headers",
+    );
+    refused(workbook(&[&["name|id", "a|=1", "||name|id", "||b|=2"]]), "rows 1 and 3 are different headers");
+    refused("name,address,note\na,1,\"open\nb,2,5\" pipe\nc,3,", "row 2: a quotation mark is not closed");
+    refused("id\n4711\n#N/A", "row 3: ");
+    refused("id\n4711\n#REF!", "row 3: ");
+    assert_eq!(lines_from("East\n,id\n,1\n# West!\n,id\n,2").len(), 2);
+    assert_eq!(lines_from("pipe,id,note,more\n5\",1,\"two \"\"\nlines\" ,\"and\ntwo \"\n,2").len(), 2);
+}
+
+#[test]
+fn a_heading_may_have_a_remark_in_brackets() {
+    assert!(lines_from("表地址(14位);备注\n11110012345678;x")[0].ends_with("address: \"11110012345678\""));
+    assert!(lines_from("Primary address（主地址）,id\n7,4711")[0].contains("address: 7"));
+}
+
+#[test]
 fn a_second_import_adds_only_what_is_new() {
     let file = Scratch::new(SITE);
     file.import("b", "name,address,id\na,1,11111111\nb,00000805000001").unwrap();
@@ -186,6 +206,7 @@ fn a_small_list_that_would_fill_the_memory_is_refused() {
     let format = format!("<numFmt numFmtId='164' formatCode = '{long}'/>");
     refused(only("xl/Styles.xml", format + &styles), "styles or links would take over 64 MiB");
     refused(only("xl/_rels/workbook.xml.rels", format!(r#"<a Target="{long}"/>"#)), "styles or links");
+    refused(only("xl/sharedStrings.xml", "<si/>".repeat(500_001)), "more than 500000 texts");
     refused(only("xl/workbook.xml", r#"<sheet r:id="r0"/>"#.repeat(201)), "more than 200 sheets");
     refused(format!("address;values\n1;[&a {long}{}]", ", *a".repeat(1000)), "row 2: `values` is not YAML");
     let listed = lines_from("address;values\n1;{volume: &a {scale: 2}, energy: *a}");

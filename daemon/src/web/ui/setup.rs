@@ -11,6 +11,7 @@ use axum::{Extension, response::Response};
 use meterbridge_config::{Bus, Meter, Profile};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
+use tokio::sync::OwnedMutexGuard;
 
 use super::scan::{self, ScanStatus};
 use crate::control::Description;
@@ -171,7 +172,7 @@ pub(super) async fn edit(
     Json(Order { version, edit }): Json<Order>,
 ) -> Result<Json<()>, Refusal> {
     require_setup(&web)?;
-    let _turn = web.editing.lock().await;
+    let turn = web.editing.clone().lock_owned().await;
     let shared = web.0.clone();
     let change = move |editor: &mut Editor| match edit {
         Edit::AddFinds { line, picks } => add_finds(&shared, editor, &line, picks),
@@ -183,7 +184,7 @@ pub(super) async fn edit(
         Edit::ScheduleBus { bus, every } => Ok(editor.schedule_bus(&bus, &every)?),
         Edit::RemoveBus(name) => Ok(editor.remove_bus(&name)?),
     };
-    with_editor(&web, peer, Some(version), change).await.map(Json)
+    with_editor(&web, turn, peer, Some(version), change).await.map(Json)
 }
 
 pub(super) async fn upload(
@@ -201,25 +202,27 @@ pub(super) async fn upload(
             "send the list as application/octet-stream",
         ));
     }
-    let (bus, _turn) = (line.resolve(&web)?, web.editing.lock().await);
+    let (bus, turn) = (line.resolve(&web)?, web.editing.clone().lock_owned().await);
     let too_large = format!("the list did not arrive, or is larger than {} MiB", MAX_LIST_BYTES >> 20);
     let list = to_bytes(body, MAX_LIST_BYTES).await.map_err(|_| Refusal::bad_request(too_large))?;
     let import = move |editor: &mut Editor| {
         let target = editor.target(&line.bus, line.port.is_some().then_some(&bus))?;
         Ok(editor.import(&list, &target)?)
     };
-    with_editor(&web, peer, version, import).await.map(Json)
+    with_editor(&web, turn, peer, version, import).await.map(Json)
 }
 
-/// Makes the edit, and with `version` applies it. It goes on to its end if the client leaves.
+/// Makes the edit, and with `version` applies it. It keeps its `turn` to its end, even if the client leaves.
 async fn with_editor<T: Send + 'static>(
     web: &Web,
+    turn: OwnedMutexGuard<()>,
     Peer(peer): Peer,
     version: Option<String>,
     edit: impl FnOnce(&mut Editor) -> Result<T, Refusal> + Send + 'static,
 ) -> Result<T, Refusal> {
     let gateway = web.gateway.clone();
     let work = move || {
+        let _turn = turn;
         let mut editor = Editor::open(&gateway.file, "")?;
         let Some(version) = version else { return edit(&mut editor) };
         if version != editor.version() {
