@@ -25,7 +25,7 @@ pub(crate) struct Adjustment {
 
 impl Adjustment {
     /// These settings, with those of `base` where they say nothing.
-    pub(super) fn over(self, base: Self) -> Self {
+    pub(crate) fn over(self, base: Self) -> Self {
         Self {
             sum: if self.sum.is_empty() { base.sum } else { self.sum },
             rename: self.rename.or(base.rename),
@@ -34,7 +34,7 @@ impl Adjustment {
             offset: self.offset.or(base.offset),
             label: self.label.or(base.label),
             hide: self.hide || base.hide && !self.reveal,
-            reveal: self.reveal || base.reveal,
+            reveal: self.reveal || base.reveal && !self.hide,
         }
     }
 

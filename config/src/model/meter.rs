@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use meterbridge_protocol::cjt188::ValveCodes;
+use meterbridge_protocol::cjt188::{self, ValveCodes};
 use meterbridge_protocol::line::{Readout, Target};
 use meterbridge_protocol::reading::{Alarm, Decimal, Key, Reading, Unit};
 
@@ -50,6 +50,16 @@ impl Meter {
     /// The reading as it is published: with plain names, the maker's alarms, the valve and `values` applied.
     pub fn adjust(&self, reading: Reading) -> Reading {
         self.rules.apply(reading, self.valve)
+    }
+
+    /// A CJ/T 188 meter's whole address as the key `address` takes it. Its target has the order of the wire.
+    pub fn written_address(&self) -> Option<cjt188::Address> {
+        let Readout::Cjt188(settings) = &self.target.readout else { return None };
+        let mut address = settings.address;
+        if self.rules.is_address_high_first {
+            address.0.reverse();
+        }
+        Some(address)
     }
 
     /// The profiles that it picks from at its first reading, if it has `profile: auto` or was discovered.

@@ -64,7 +64,7 @@ impl Checker {
                     self.error(entry.at, message + ": join the two");
                 }
                 let mut adjustment =
-                    self.adjustment(keys, protocol, adjustments.0.remove(&key).unwrap_or_default());
+                    self.adjustment(keys, protocol).over(adjustments.0.remove(&key).unwrap_or_default());
                 if let Some(name) = adjustment.rename.as_mut().filter(|_| keys.r#as.is_some()) {
                     *name = Key::new(format!("{name}{ending}"));
                 }
@@ -76,22 +76,23 @@ impl Checker {
         self.check_sums(adjustments, &places);
     }
 
-    fn adjustment(&mut self, keys: &ValueKeys, protocol: Option<Protocol>, base: Adjustment) -> Adjustment {
+    fn adjustment(&mut self, keys: &ValueKeys, protocol: Option<Protocol>) -> Adjustment {
         let rename = self.get(&keys.r#as);
         if rename.as_ref().is_some_and(|name| name == Valve::KEY || name.ends_with(DISPLACED_SUFFIX)) {
             let reason =
                 format!("cannot be `valve` or end in `{DISPLACED_SUFFIX}`: the gateway gives those keys");
             self.reject(&keys.r#as, reason);
         }
+        let hide = self.get(&keys.hide);
         Adjustment {
-            sum: self.parts(keys, protocol).unwrap_or(base.sum),
-            rename: rename.map(Key::new).or(base.rename),
-            unit: self.get(&keys.unit).or(base.unit),
-            scale: self.get(&keys.scale).or(base.scale),
-            offset: self.get(&keys.offset).or(base.offset),
-            label: self.get(&keys.label).or(base.label),
-            hide: self.get(&keys.hide).unwrap_or(base.hide),
-            reveal: self.get(&keys.hide).map_or(base.reveal, |hide| !hide),
+            sum: self.parts(keys, protocol).unwrap_or_default(),
+            rename: rename.map(Key::new),
+            unit: self.get(&keys.unit),
+            scale: self.get(&keys.scale),
+            offset: self.get(&keys.offset),
+            label: self.get(&keys.label),
+            hide: hide == Some(true),
+            reveal: hide == Some(false),
         }
     }
 

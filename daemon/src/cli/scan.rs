@@ -112,6 +112,26 @@ impl Args {
         });
         Ok(options)
     }
+
+    /// The finds go to the bus that the file has on this port, so it must be the line that is scanned.
+    fn check_listed_bus(&self, scanned: &Bus, config: &Config) -> Result<(), Misuse> {
+        let (mut named, port) = (config.buses.iter().filter(|bus| bus.is_named_by(scanned)), &self.port);
+        let Some(listed) = named.next() else { return Ok(()) };
+        if named.next().is_some() {
+            return Err(Misuse(format!("several buses are on {port}: give the --registration of one")));
+        }
+        let differences = [
+            ("parity", self.parity.is_some() && scanned.format.parity != listed.format.parity),
+            ("stop_bits", self.stop_bits.is_some() && scanned.format.stop_bits != listed.format.stop_bits),
+            ("rs485", self.rs485 && !listed.rs485),
+        ];
+        differences.iter().find(|(_, differs)| *differs).map_or(Ok(()), |(key, _)| {
+            let name = &listed.name;
+            Err(Misuse(format!(
+                "the bus `{name}` is on {port} with another `{key}`: set it on that bus first"
+            )))
+        })
+    }
 }
 
 pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
@@ -134,6 +154,7 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
         // A scan takes minutes, so what would refuse its finds is told first.
         let editor = Editor::open(&global.config, "").map_err(blame)?;
         editor.check_writable()?;
+        args.check_listed_bus(&bus, &editor.config)?;
         if let Some(name) = &args.bus {
             editor.target(name, Some(&bus)).map_err(blame)?;
         }

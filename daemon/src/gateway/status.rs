@@ -190,7 +190,7 @@ impl std::fmt::Display for MainValue {
 /// As the keys `address` and `id` take them.
 pub(crate) fn address_and_id(meter: &Meter) -> (Option<String>, Option<String>) {
     match &meter.target.readout {
-        Readout::Cjt188(settings) => (Some(settings.address.to_string()), None),
+        Readout::Cjt188(_) => (meter.written_address().map(|address| address.to_string()), None),
         Readout::MBus(settings) => match settings.addressing {
             Addressing::Primary(address) => (Some(address.to_string()), None),
             Addressing::Secondary(id) => (None, Some(id.to_string())),

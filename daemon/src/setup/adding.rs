@@ -15,6 +15,7 @@ use super::yaml::Document;
 use super::yaml::Step::{Item, Key};
 use super::{Editor, Keys, Result, SetupError};
 use crate::gateway::ScanResult;
+use crate::gateway::status::address_and_id;
 use crate::site::{Placement, SlotOrigin};
 
 /// The bus that meters go to.
@@ -151,12 +152,12 @@ impl Editor {
 
 impl Added {
     fn of(Placement { meter, slot, .. }: &Placement) -> Self {
-        let Identity { primary, id, cjt188 } = Identity::of(meter);
+        let (address, id) = address_and_id(meter);
         Self {
             name: meter.name.clone(),
             protocol: meter.target.protocol(),
-            address: primary.map(|address| address.to_string()).or(cjt188.map(|address| address.to_string())),
-            id: id.map(|id| id.to_string()),
+            address,
+            id,
             profile: meter.profile.clone(),
             slot: slot.map(|slot| slot.0),
         }

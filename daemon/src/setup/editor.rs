@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::file::{ConfigFile, Saved};
-use super::identity::{Identity, as_typed, look};
+use super::identity::{as_typed, look};
 use super::yaml::Step::{Item, Key};
 use super::yaml::{Document, Step};
 use super::{Result, SetupError};
@@ -72,7 +72,7 @@ impl Editor {
         {
             // The old profile may have given the protocol and the start of the address.
             self.put(&path, "protocol", Some(&meter.target.protocol().to_string()))?;
-            if let Some(address) = Identity::of(&meter).cjt188 {
+            if let Some(address) = meter.written_address() {
                 self.put(&path, "address", Some(&address.to_string()))?;
             }
             self.put(&path, "profile", profile)?;

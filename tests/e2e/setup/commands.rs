@@ -40,6 +40,20 @@ fn a_scan_makes_the_file_and_a_second_one_adds_nothing() {
 }
 
 #[test]
+fn a_scan_adds_nothing_to_a_bus_that_may_not_be_the_scanned_line() {
+    let (folder, port) = (TempDir::new().unwrap(), format!("listen://127.0.0.1:{}", free_port()));
+    let terminal = |name| format!("{{name: {name}, port: '{port}', registration: {name}}}");
+    let site = format!("buses: [{}, {}, {{name: c, port: /dev/absent}}]", terminal("a"), terminal("b"));
+    fs::write(folder.path().join("config.yaml"), site).unwrap();
+    run(&folder, &format!("scan {port} --add")).fails(2, "give the --registration of one");
+    for (flag, key) in
+        [("--parity none", "`parity`"), ("--stop-bits 2", "`stop_bits`"), ("--rs485", "`rs485`")]
+    {
+        run(&folder, &format!("scan /dev/absent --add {flag}")).fails(2, key);
+    }
+}
+
+#[test]
 fn a_scan_beside_the_daemon_adds_a_successor_by_its_id_and_never_reuses_a_slot() {
     let simulator = Simulator::tcp("meters: [{address: 1, id: 33333333, values: {volume: 7}}]");
     let site = |more: &str| {

@@ -60,6 +60,19 @@ fn a_meter_keeps_its_protocol_and_address_when_its_profile_goes() {
 }
 
 #[test]
+fn an_address_that_is_sent_high_byte_first_stays_as_it_is_written() {
+    let file = Scratch::new(SITE);
+    let import = file.import("cellar", "name,address,profile\nh,11110087654321,huizhong-heat").unwrap();
+    assert_eq!(import.added[0].address.as_deref(), Some("11110087654321"));
+    let before = file.text();
+    for profile in ["maituo-heat", "auto", "huizhong-heat"] {
+        let change = Change { profile: Some(profile.to_owned()), ..Change::default() };
+        file.edit(|editor| editor.change("h", &change)).unwrap();
+        assert_eq!(file.text(), before.replace("huizhong-heat", profile));
+    }
+}
+
+#[test]
 fn a_removed_meter_leaves_its_comment() {
     let file = Scratch::new(SITE);
     file.edit(|editor| editor.remove_meter("flat-1")).unwrap();
