@@ -1,6 +1,7 @@
 //! Meters that are replaced, mixed up or renamed.
 
 use super::*;
+use crate::rig::Simulator;
 
 #[test]
 fn a_replaced_meter_books_the_old_ones_part_and_the_new_ones() {
