@@ -70,16 +70,15 @@ impl Chatter {
         let marked = packet.strip_prefix(registration).filter(|_| !registration.is_empty());
         let is_marked = *self.is_marked.get_or_insert(marked.is_some());
         match marked {
-            // Packets that waited on the way arrive as one.
-            Some(mut rest) if registration.len() >= DISTINCTIVE => {
-                let mut kept = Vec::with_capacity(rest.len());
-                while let Some((&byte, after)) = rest.split_first() {
-                    rest = rest.strip_prefix(registration).unwrap_or_else(|| {
-                        kept.push(byte);
-                        after
-                    });
+            Some(rest) if registration.len() >= DISTINCTIVE => {
+                // Packets that waited on the way arrive as one. But a registration such as 00 00 00 01
+                // is also in a meter's data, where the frame is sound only with it.
+                let joined = without_each(registration, rest);
+                let own = self.end_of_frame(rest).filter(|_| self.end_of_frame(&joined).is_none());
+                match own.and_then(|length| rest.split_at_checked(length)) {
+                    Some((frame, after)) => [frame, &without_each(registration, after)].concat(),
+                    None => joined,
                 }
-                kept
             }
             Some(rest) if is_marked => rest.to_vec(),
             _ => packet.to_vec(),
@@ -99,16 +98,34 @@ impl Chatter {
     fn follow_frames(&mut self, passed: &[u8]) {
         self.last_passed = Instant::now();
         self.unfinished.extend(passed);
-        loop {
-            let frame = without_preamble(&self.unfinished);
-            let as_mbus = mbus::Frame::parse(frame).map(|(_, length)| length);
-            let Ok(length) = as_mbus.or_else(|_| cjt188::Frame::parse(frame).map(|(_, length)| length))
-            else {
-                return;
-            };
-            self.unfinished.drain(..self.unfinished.len() - frame.len() + length);
+        while let Some(length) = frame_length(&self.unfinished) {
+            self.unfinished.drain(..length);
         }
     }
+
+    /// How many of `next` make a sound frame of what is unfinished.
+    fn end_of_frame(&self, next: &[u8]) -> Option<usize> {
+        frame_length(&[&self.unfinished, next].concat())?.checked_sub(self.unfinished.len())
+    }
+}
+
+fn without_each(registration: &[u8], mut rest: &[u8]) -> Vec<u8> {
+    let mut kept = Vec::with_capacity(rest.len());
+    while let Some((&byte, after)) = rest.split_first() {
+        rest = rest.strip_prefix(registration).unwrap_or_else(|| {
+            kept.push(byte);
+            after
+        });
+    }
+    kept
+}
+
+/// That of the sound frame which `bytes` begin with, preamble included.
+fn frame_length(bytes: &[u8]) -> Option<usize> {
+    let frame = without_preamble(bytes);
+    let as_mbus = mbus::Frame::parse(frame).map(|(_, length)| length);
+    let length = as_mbus.or_else(|_| cjt188::Frame::parse(frame).map(|(_, length)| length)).ok()?;
+    Some(bytes.len() - frame.len() + length)
 }
 
 fn without_preamble(bytes: &[u8]) -> &[u8] {
@@ -161,6 +178,18 @@ mod tests {
         let (start, end) = telegram.split_at(20);
         let joined = [b"site-1heartbeatsite-1", start, b"site-1", end, b"site-1heartbeat"].concat();
         assert_eq!(Chatter::new(b"site-1").sift(&joined, false), telegram);
+    }
+
+    #[test]
+    fn a_registration_that_is_also_in_the_meters_data_stays_there() {
+        // The id's top digits, the maker and the version.
+        let (mark, telegram) = (&b"\x21\x43\x23\x05"[..], telegram());
+        for split in [0, 1, 6] {
+            let (start, end) = telegram.split_at(split);
+            let mut chatter = Chatter::new(mark);
+            let packets = [[mark, start].concat(), [mark, end, mark, b"heartbeat"].concat()];
+            assert_eq!(packets.map(|packet| chatter.sift(&packet, false)).concat(), telegram, "{split}");
+        }
     }
 
     #[test]
