@@ -58,6 +58,8 @@ impl Omissions {
             Some(Refusal::Ignores) => {
                 "the broker does not acknowledge messages like it. See its log for a limit or an access rule"
             }
+            // It shares its topic with the discovery message, of which a note speaks.
+            None if message.kind == Kind::Removal => return true,
             None => {
                 match message.omitted {
                     0 => self.has_news |= self.notes.shift_remove(topic).is_some(),

@@ -173,3 +173,13 @@ fn packet_ids_pass_over_the_subscription_and_what_is_in_flight() {
     let ids: Vec<_> = bench.tick().unwrap().iter().map(|publish| publish.pkid).collect();
     assert_eq!(ids, [SUBSCRIBE_ID - 1, 2]);
 }
+
+#[test]
+fn a_removal_on_its_topic_does_not_end_the_note_on_a_shortened_discovery_message() {
+    let mut omissions = Omissions::new(Some(1024));
+    let message = |kind, omitted| Message { omitted, ..Message::new(kind, "config".into(), "{}") };
+    assert!(omissions.admits(&message(Kind::Discovery, 3)) && omissions.admits(&message(Kind::Removal, 0)));
+    assert_eq!(omissions.news().unwrap().len(), 1);
+    assert!(omissions.admits(&message(Kind::Discovery, 0)));
+    assert_eq!(omissions.news(), Some(Vec::new()));
+}
