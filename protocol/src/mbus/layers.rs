@@ -3,9 +3,9 @@
 use super::header::Header;
 use super::maker::Maker;
 use super::radio::Radio;
-use super::record::{Order, Records};
+use super::record::{Order, Records, fnv1a};
 use super::security::{self, Authentication};
-use super::{AesKey, ApplicationError, SecondaryAddress, SecurityError, TelegramError, fixed};
+use super::{AesKey, ApplicationError, SecondaryAddress, SecurityError, TelegramError, fixed, secrets};
 use crate::cursor::Cursor;
 use crate::reading::Value;
 
@@ -27,8 +27,16 @@ pub(super) struct Opened {
     /// Where the header ends.
     pub(super) start: usize,
     was_encrypted: bool,
-    /// Whether a receiver has passed it on.
-    pub(super) is_relayed: bool,
+    pub(super) relayed: Option<Relayed>,
+}
+
+/// What is known of a radio telegram that a receiver has passed on, beside its content.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) struct Relayed {
+    /// The address in the reply's own header.
+    pub(super) receiver: Option<SecondaryAddress>,
+    /// Of the telegram as it was on the air.
+    pub(super) checksum: u32,
 }
 
 impl Opened {
@@ -74,7 +82,7 @@ impl Opened {
                     data: data.to_vec(),
                     start: 6,
                     was_encrypted: false,
-                    is_relayed: false,
+                    relayed: None,
                 });
             }
             // The error's code follows no header, the short one or the long one.
@@ -91,8 +99,11 @@ impl Opened {
         let read = |data: Vec<u8>, was_encrypted| {
             let mut cursor = Cursor::new(&data);
             cursor.take(start);
-            let records = Records::parse_from(Maker::of_header(&header), cursor, order);
-            Self { header, records, data, start, was_encrypted, is_relayed: false }
+            let mut records = Records::parse_from(Maker::of_header(&header), cursor, order);
+            if undecoded_may_hold_a_secret(&records, &data) {
+                records.list.last_mut().into_iter().for_each(|rest| rest.measurement.value = Value::Null);
+            }
+            Self { header, records, data, start, was_encrypted, relayed: None }
         };
         let mut failure = None;
         if let Some(key) = access.key {
@@ -127,18 +138,22 @@ impl Opened {
     }
 
     fn shows_a_secret(&self) -> bool {
-        !self.was_encrypted && self.records.list.iter().any(|record| record.key.is_secret())
+        let has_one = self.records.list.iter().any(|record| record.key.is_secret());
+        !self.was_encrypted && (has_one || undecoded_may_hold_a_secret(&self.records, &self.data))
     }
 
     /// Adds the records of the first radio telegram, and takes on the identity of the meter that sent it.
     fn open_container(&mut self, access: Access<'_>) -> Result<(), TelegramError> {
-        let container = (self.records.list.iter_mut())
-            .find_map(|record| Some((Radio::in_record(self.data.get(record.span.clone())?)?, record)));
-        let Some((Radio { sender, ci, data }, container)) = container else { return Ok(()) };
-        let inner = Self::message(ci, data, access, Some(sender));
-        if inner.as_ref().is_ok_and(Self::shows_a_secret) {
-            container.measurement.value = Value::Null;
+        let mut first = None;
+        for record in &mut self.records.list {
+            let Some(radio) = self.data.get(record.span.clone()).and_then(Radio::in_record) else { continue };
+            let inner = Self::message(radio.ci, radio.data, access, Some(radio.sender));
+            if inner.as_ref().is_ok_and(Self::shows_a_secret) {
+                record.measurement.value = Value::Null;
+            }
+            first.get_or_insert((inner, fnv1a(radio.whole.iter().copied())));
         }
+        let Some((inner, checksum)) = first else { return Ok(()) };
         // A receiver that has decoded the telegram itself needs nothing from it.
         let has_totals = self.records.list.iter().any(|record| record.key.is_total());
         let inner = match inner {
@@ -155,12 +170,17 @@ impl Opened {
             record
         }));
         self.data.extend(inner.data);
+        self.relayed = Some(Relayed { receiver: self.header.address(), checksum });
         let status = if inner.header.status == 0 { self.header.status } else { inner.header.status };
         self.header = Header { status, ..inner.header };
         self.was_encrypted |= inner.was_encrypted;
-        self.is_relayed = true;
         Ok(())
     }
+}
+
+/// The bytes from a damaged record on are published as they are, in the last record.
+fn undecoded_may_hold_a_secret(records: &Records, data: &[u8]) -> bool {
+    records.fault.and_then(|(at, _)| data.get(at..)).is_some_and(secrets::may_hold_one)
 }
 
 /// Reads the layer and the CI after it.

@@ -15,20 +15,23 @@ pub(super) struct Radio<'a> {
     pub(super) sender: SecondaryAddress,
     pub(super) ci: u8,
     pub(super) data: &'a [u8],
+    /// With the link layers, where alone some meters have an access number.
+    pub(super) whole: &'a [u8],
 }
 
 impl<'a> Radio<'a> {
     /// From the bytes of a whole record, if it is a container with a telegram in it.
     pub(super) fn in_record(record: &'a [u8]) -> Option<Self> {
         let [_, length, telegram @ ..] = record.strip_prefix(&CONTAINER)? else { return None };
-        let mut cursor = Cursor::new(telegram.get(..usize::from(*length))?);
+        let whole = telegram.get(..usize::from(*length))?;
+        let mut cursor = Cursor::new(whole);
         let [_control, low, high, a, b, c, d, version, medium] = cursor.array()?;
         let ci = match cursor.byte()? {
             EXTENDED_LINK => cursor.array().map(|[_, _, ci]| ci)?,
             ci => ci,
         };
         let sender = SecondaryAddress::from_wire([a, b, c, d, low, high, version, medium]);
-        Some(Self { sender, ci, data: cursor.rest() })
+        Some(Self { sender, ci, data: cursor.rest(), whole })
     }
 }
 

@@ -6,12 +6,13 @@ use super::radio::Radio;
 use super::record::extent;
 use super::{Frame, Telegram};
 use crate::cjt188;
+use crate::reading::quantity;
 
 /// `bytes` with zeros for the value of each password, access code or key, or `None` if they hold none.
 /// A sound frame stays sound.
 pub fn without_secrets(bytes: &[u8]) -> Option<Vec<u8>> {
-    // Most frames have neither, and need not be parsed.
-    if suspects(bytes).next().is_none() && !bytes.windows(3).any(is_key) {
+    // Most frames need not be parsed.
+    if !may_hold_one(bytes) {
         return None;
     }
     let frame = match Frame::parse(bytes) {
@@ -43,6 +44,11 @@ pub fn without_secrets(bytes: &[u8]) -> Option<Vec<u8>> {
     (blanked != bytes).then_some(blanked)
 }
 
+/// Whether anything in `bytes` looks like a record with a secret.
+pub(super) fn may_hold_one(bytes: &[u8]) -> bool {
+    suspects(bytes).next().is_some() || bytes.windows(3).any(is_key)
+}
+
 /// Where a record with a secret may begin, going by its VIF alone.
 fn suspects(bytes: &[u8]) -> impl Iterator<Item = usize> {
     // What follows FD for the four access codes, the password and the key; and `key` as a text unit.
@@ -65,10 +71,9 @@ fn is_key(text: &[u8]) -> bool {
 
 /// Whether no record hides behind a damaged one, or in a container that stayed closed.
 fn is_read_whole(telegram: &Telegram) -> bool {
-    let is_container = |record| Radio::in_record(telegram.bytes_of(record)).is_some();
-    let has_closed_container =
-        telegram.radio_checksum().is_none() && telegram.records().iter().any(is_container);
-    telegram.damage().is_none() && !has_closed_container
+    let containers = telegram.records().iter().filter_map(|it| Radio::in_record(telegram.bytes_of(it)));
+    let has_damage = telegram.records().iter().any(|record| record.key.as_str() == quantity::UNDECODED.key);
+    !has_damage && containers.count() == usize::from(telegram.radio_checksum().is_some())
 }
 
 fn is_cjt188(bytes: &[u8]) -> bool {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use indexmap::map::Entry;
 
 use super::header::Header;
-use super::layers::{Access, Opened};
+use super::layers::{Access, Opened, Relayed};
 use super::record::{RecordFault, Records, fnv1a};
 use super::{AesKey, ApplicationError, LongFrame, SecondaryAddress, SecurityError, medium};
 use crate::reading::{Key, Protocol, Reading, Record};
@@ -74,9 +74,9 @@ pub struct Telegram {
     records: Records,
     /// What the records' spans point into, in plain text.
     data: Vec<u8>,
-    /// Where in that the header ends, and where a radio telegram begins.
+    /// Where in that the header ends.
     start: usize,
-    radio_start: Option<usize>,
+    relayed: Option<Relayed>,
 }
 
 impl Telegram {
@@ -93,10 +93,8 @@ impl Telegram {
     }
 
     pub(crate) fn open(frame: &LongFrame, access: Access<'_>) -> Result<Self, TelegramError> {
-        let Opened { header, records, data, start, is_relayed, .. } =
-            Opened::of(frame.ci, &frame.data, access)?;
-        let telegram =
-            Self { header, records, data, start, radio_start: is_relayed.then_some(frame.data.len()) };
+        let Opened { header, records, data, start, relayed, .. } = Opened::of(frame.ci, &frame.data, access)?;
+        let telegram = Self { header, records, data, start, relayed };
         match telegram.damage() {
             Some(damage) if telegram.records().len() == 1 => Err(TelegramError::Malformed(damage)),
             _ => Ok(telegram),
@@ -131,7 +129,17 @@ impl Telegram {
 
     /// A checksum of the radio telegram that a receiver has passed on in this one.
     pub(crate) fn radio_checksum(&self) -> Option<u32> {
-        Some(fnv1a(self.data.get(self.radio_start?..)?.iter().copied()))
+        self.relayed.map(|relayed| relayed.checksum)
+    }
+
+    /// Whether another meter has sent this than `first`. After a radio telegram, a receiver may go on
+    /// with one of its own.
+    pub(crate) fn is_from_another_meter(&self, first: &Self) -> bool {
+        let expected = match (first.relayed, self.relayed) {
+            (Some(Relayed { receiver, .. }), None) => receiver,
+            _ => first.address(),
+        };
+        expected.zip(self.address()).is_some_and(|(expected, own)| expected.id != own.id)
     }
 
     /// The record at which reading had to stop. The bytes from there on are the value `undecoded`.

@@ -5,8 +5,10 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::bench::{Bench, at, cjt, mbus_target, primary, water};
+use crate::hex::{self, Hex};
 use crate::line::{Target, WakeUp, WakeUpLength};
 use crate::master::Remark;
+use crate::mbus::{Control, Frame, LongFrame, PrimaryAddress};
 
 fn alternating() -> Target {
     Target { wake_up: Some(WakeUp::Alternating), retries: 0, ..at(1) }
@@ -76,4 +78,38 @@ fn a_radio_telegram_that_a_receiver_has_served_for_over_a_day_gives_no_reading()
     }
     assert!(bench.read(&at(1)).unwrap_err().to_string().contains("same radio telegram"));
     assert_eq!(bench.volume(&at(2)), "2");
+}
+
+/// A reply of the receiver 99999999.
+fn from_receiver(records: &str) -> String {
+    let data = hex::parse(&format!("99999999 9615 01 31 00 00 0000 {records}")).unwrap();
+    let frame = LongFrame { control: Control(0x08), address: PrimaryAddress(1), ci: 0x72, data };
+    Hex(&Frame::Long(frame).to_bytes()).to_string()
+}
+
+#[test]
+fn a_radio_telegram_is_new_when_only_the_access_number_of_its_link_layer_is() {
+    let receiver = |hour: u8| {
+        let container = format!("0DFD3B 13 12 44 4323 78563412 01 07 8C 20 {hour:02X} 78 0313 E80300");
+        json!([{"replies": [from_receiver(&container)]}])
+    };
+    let mut bench = Bench::new(receiver(0));
+    for hour in 1..30 {
+        assert_eq!(bench.volume(&at(1)), "1");
+        bench.pass(3600);
+        bench.reload(receiver(hour));
+    }
+}
+
+#[test]
+fn a_receivers_own_telegram_may_follow_a_radio_telegram_but_another_meters_may_not() {
+    let radio = |id| format!("0DFD3B 14 13 44 4323 {id} 01 07 7A 2A000000 0313 E80300");
+    let followed_by = |records: &str| {
+        let replies = [from_receiver(&(radio("78563412") + "1F")), from_receiver(records)];
+        Bench::new(json!([{ "replies": replies }])).read(&at(1))
+    };
+    let reading = followed_by("01 FD71 20").unwrap();
+    assert_eq!(reading.id.as_deref(), Some("12345678"));
+    assert!(reading.values.contains_key("volume") && reading.values.contains_key("signal_level"));
+    assert!(followed_by(&radio("79563412")).is_err());
 }

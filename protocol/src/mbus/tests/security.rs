@@ -171,3 +171,22 @@ fn a_container_that_holds_a_secret_in_plain_text_is_null() {
         assert!(shown(&reading(&[telegram])).contains(&"wireless_container=null".to_owned()), "{own}");
     }
 }
+
+#[test]
+fn a_secret_behind_a_damaged_record_or_in_a_later_container_is_shown_nowhere() {
+    let second = "0D FD3B 16 15 44 4323 78563412 01 07 7A 2A 00 0000 0C FD16 97979797";
+    for data in [
+        format!("{HEADER} 00 0000 0C13 27048502 3F 0C FD16 97979797"),
+        format!("{HEADER} 00 0000 0C13 27048502 0D 7C 03 79656B 10 97979797"),
+        relayed("7A 2A 00 0000 0C13 27048502 3F 0C FD16 97979797"),
+        relayed("7A 2A 00 0000 0C13 27048502") + second,
+    ] {
+        let mut reading = reading(&[parse(0x72, &data).unwrap()]);
+        reading.withhold_secrets(|_| false);
+        let values = shown(&reading).join(", ");
+        assert!(values.contains(VOLUME) && !values.contains("9797"), "{values}");
+        let sent = Frame::Long(frame(0x72, hex::parse(&data).unwrap())).to_bytes();
+        assert!(!without_secrets(&sent).unwrap().windows(2).any(|pair| pair == [0x97; 2]), "{data}");
+    }
+    assert_eq!(values("0C13 27048502 3F 0C14 97979797"), [VOLUME, "undecoded=3F0C1497979797"]);
+}

@@ -262,7 +262,9 @@ impl<W: Wire> Readout<'_, W> {
                 Ok(next) if telegrams.iter().any(|seen| next.repeats(seen)) => {
                     break Some(Remark::RepeatedTelegram);
                 }
-                Ok(next) if is_from_another_meter(&next, &telegrams) => return Err(Fault::Collision),
+                Ok(next) if telegrams.first().is_some_and(|first| next.is_from_another_meter(first)) => {
+                    return Err(Fault::Collision);
+                }
                 Ok(next) => telegrams.push(next),
             }
         };
@@ -283,11 +285,6 @@ impl<W: Wire> Readout<'_, W> {
         }
         telegrams
     }
-}
-
-fn is_from_another_meter(next: &Telegram, earlier: &[Telegram]) -> bool {
-    let ids = earlier.first().and_then(Telegram::address).zip(next.address());
-    ids.is_some_and(|(first, next)| first.id != next.id)
 }
 
 impl<W: Wire> Link<W> {
