@@ -28,7 +28,7 @@ use terminal::{Call, Subscription};
 const MOST_UNREAD: usize = 512;
 /// USB adapters hold bytes back for up to this long.
 const ADAPTER_LATENCY: Duration = Duration::from_millis(100);
-/// A port that takes no bytes for this long has hung.
+/// A port has hung if it takes this much longer over some bytes than the wire does.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 
 enum Stream {
@@ -127,6 +127,7 @@ impl Connection {
     /// Never flushes: that would block the thread until the last byte is on the wire.
     pub(crate) async fn write(&mut self, bytes: &[u8]) -> Result<(), PortLost> {
         self.take_new_call();
+        let limit = WRITE_TIMEOUT + self.format.wire_time(bytes.len());
         let write = async {
             match &mut self.stream {
                 Some(Stream::Serial(port)) => port.write_all(bytes).await,
@@ -138,7 +139,7 @@ impl Connection {
                 None => Err(io::ErrorKind::NotConnected.into()),
             }
         };
-        let written = tokio::time::timeout(WRITE_TIMEOUT, write).await;
+        let written = tokio::time::timeout(limit, write).await;
         written.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into())).map_err(|error| self.lose(&error))
     }
 
@@ -246,5 +247,26 @@ async fn rings(subscription: Option<&Subscription>) {
     match subscription {
         Some(subscription) => subscription.rings().await,
         None => std::future::pending().await,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use meterbridge_config::Config;
+
+    use super::*;
+    use crate::site::Callers;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_write_beyond_the_ports_buffer_gets_its_time_on_the_wire() {
+        let config = Config::parse("buses: [{name: a, port: /dev/absent}]", Path::new("test.yaml")).unwrap();
+        let mut connection = Connection::new(&config.buses[0], &Listeners::new(Callers::default()));
+        let (_unread, port) = SerialStream::pair().unwrap();
+        connection.stream = Some(Stream::Serial(Box::new(port)));
+        let began = tokio::time::Instant::now();
+        assert!(connection.write(&vec![0x55; 240_000]).await.is_err());
+        assert_eq!(began.elapsed().as_secs(), 1100 + 10);
     }
 }

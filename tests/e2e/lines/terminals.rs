@@ -97,7 +97,7 @@ fn a_bus_is_a_lost_port_until_its_terminal_calls_and_a_new_call_replaces_the_old
         port,
         &[("a", "registration: site-1, timeout: 500ms, retries: 0, cron: '0 0 29 2 *'")],
     ));
-    daemon.process.wait_for_log("the terminal site-1 is not connected");
+    daemon.process.wait_for_log("the terminal is not connected");
     daemon.cli(&["read", "a"]).fails(1, "is not connected");
 
     let mut old = call(port, b"site-1\r\n");

@@ -82,11 +82,10 @@ impl Subscription {
             format!("cannot open {port}: {error}. {advice}")
         })?;
         self.take().ok_or_else(|| {
-            let named = self.mailbox.terminal.registration.as_ref().map(|name| format!(" {name}"));
+            // The error is published, so it leaves out the registration, which is all that a caller needs.
             format!(
-                "the terminal{} is not connected to {port}. Check its power, its signal and the address that it \
-                 dials; `meterbridge status` names the callers that were dropped",
-                named.unwrap_or_default()
+                "the terminal is not connected to {port}. Check its power, its signal and the address that it \
+                 dials; `meterbridge status` names the callers that were dropped"
             )
         })
     }
