@@ -183,6 +183,12 @@ impl<'a> Mirror<'a> {
                 }
                 _ => drop(self.sent.remove(identity)),
             }
+            // A meter that has taken the name may have had its turn in an earlier batch.
+            let heir = before.and_then(|before| self.site.view().meter(&before.name).cloned());
+            if let Some(heir) = heir.filter(|heir| heir.identity.as_str() != identity) {
+                self.sent.remove(heir.identity.as_str());
+                self.changed.insert(heir.identity.to_string(), Some(heir.name().clone()));
+            }
             changes.push((identity.clone(), next));
         }
         for retreat in retreats {

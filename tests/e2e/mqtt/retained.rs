@@ -82,6 +82,22 @@ fn a_reload_clears_a_removed_meter_and_a_hidden_key_without_reconnecting() {
 }
 
 #[test]
+fn many_meters_that_take_the_names_of_removed_ones_keep_their_topics() {
+    let list = |count, names: &dyn Fn(u32) -> String| {
+        let meter = |number| format!("{{{}, protocol: mbus, address: {number}}}", names(number));
+        (1..=count).map(meter).collect::<Vec<_>>().join(", ")
+    };
+    let available = |topics: &Retained| topics.keys().filter(|it| it.ends_with("/availability")).count();
+    let site = Site::start("", SIMULATED_FLAT, &list(200, &|number| format!("name: m{number}")));
+    wait_for_retained(&site.broker, "every meter", |topics| available(topics) == 200);
+
+    let renamed = list(100, &|number| format!("name: m{}, formerly: m{number}", number + 100));
+    site.daemon.reload(&site.config("", &format!("{renamed}, {{name: last, protocol: mbus, address: 250}}")));
+    site.heard.wait_for_payload("meterbridge/last/availability", "offline");
+    wait_for_retained(&site.broker, "the renamed meters", |topics| available(topics) == 101);
+}
+
+#[test]
 fn what_was_removed_during_a_crash_is_cleared_at_the_next_start() {
     let mut site = Site::start("home_assistant: true", SIMULATED_PAIR, PAIR);
     wait_for_retained(&site.broker, "both meters", |topics| online(topics) == 2);
