@@ -165,10 +165,18 @@ fn the_users_own_match_goes_before_a_built_in_one() {
 
 #[test]
 fn each_built_in_example_is_recognised_as_its_own_profile() {
+    #[derive(serde::Deserialize)]
+    struct File {
+        example: Example,
+    }
+    #[derive(serde::Deserialize)]
+    struct Example {
+        frame: String,
+    }
     for profile in Profiles::default().iter() {
         let yaml = meterbridge_config::Profile::built_in_yaml(&profile.name).unwrap();
-        let frame = yaml.split_once("frame: \"").unwrap().1.split('"').next().unwrap();
-        let reading = profile.explain(&hex::parse(frame).unwrap()).remove(0).reading.unwrap();
+        let File { example: Example { frame } } = serde_saphyr::from_str(yaml).unwrap();
+        let reading = profile.explain(&hex::parse(&frame).unwrap()).remove(0).reading.unwrap();
         assert_eq!(recognise_profile(&reading), profile.describe_match().map(|_| profile.name.as_str()));
         assert!(profile.model.is_some() && profile.evidence.is_some(), "{}", profile.name);
     }
