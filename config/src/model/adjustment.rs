@@ -93,6 +93,30 @@ pub(crate) fn is_active(unit: &Unit) -> bool {
 pub(crate) struct Adjustments(pub(crate) BTreeMap<Key, Adjustment>);
 
 impl Adjustments {
+    /// These laid over those of a profile that the meter has picked. No loader is there to refuse two
+    /// values under one key, so the profile's gives way.
+    pub(super) fn over(&self, base: &Self) -> Self {
+        let mut joined = base.0.clone();
+        for (key, own) in &self.0 {
+            let adjustment = own.clone().over(joined.remove(key).unwrap_or_default());
+            joined.insert(key.clone(), adjustment);
+        }
+        let shown = self.0.iter().filter(|(_, own)| !own.hide);
+        let claims: BTreeMap<_, _> = shown
+            .filter_map(|(key, own)| {
+                let is_moved = own.rename.is_none() && joined.get(key)?.rename.is_some();
+                (!is_moved).then(|| (own.rename.as_ref().unwrap_or(key), key))
+            })
+            .collect();
+        for (source, adjustment) in &mut joined {
+            let name = adjustment.rename.as_ref().unwrap_or(source);
+            if claims.get(name).is_some_and(|holder| *holder != source) {
+                adjustment.rename = Some(Key::new(format!("{name}{DISPLACED_SUFFIX}")));
+            }
+        }
+        Self(joined)
+    }
+
     pub(super) fn apply(&self, reading: &mut Reading) {
         if self.0.is_empty() {
             return;

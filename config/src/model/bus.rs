@@ -157,6 +157,7 @@ impl Bus {
         let readout = Readout::MBus(mbus::Settings::new(Addressing::Secondary(address)));
         let meter =
             self.polling.meter(MeterName::discovered(&self.name, address), self.name.clone(), readout);
-        Meter { open_choice: Some(OpenChoice { profiles: self.profiles.clone(), valve: None }), ..meter }
+        let choice = OpenChoice { profiles: self.profiles.clone(), valve: None, leak_after: None };
+        Meter { open_choice: Some(choice), ..meter }
     }
 }

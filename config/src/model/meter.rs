@@ -42,8 +42,9 @@ pub struct Meter {
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct OpenChoice {
     pub(crate) profiles: Profiles,
-    /// Its own `valve`.
+    /// Its own `valve` and `leak_after`.
     pub(crate) valve: Option<bool>,
+    pub(crate) leak_after: Option<Duration>,
 }
 
 impl Meter {
@@ -81,13 +82,12 @@ impl Meter {
             }
         }
         let is_plain = *self.rules == Rules::default() && !base.rules.is_address_high_first;
+        let own = self.open_choice.as_ref();
+        let leak_after = own.and_then(|own| own.leak_after).or(base.polling.leak_after).or(self.leak_after);
         Self {
             target,
-            valve: self
-                .open_choice
-                .as_ref()
-                .and_then(|choice| choice.valve)
-                .unwrap_or(self.valve || base.valve),
+            leak_after: leak_after.filter(|time| !time.is_zero()),
+            valve: own.and_then(|own| own.valve).unwrap_or(self.valve || base.valve),
             profile: Some(profile.name.clone()),
             open_choice: None,
             rules: if is_plain { base.rules.clone() } else { Arc::new(self.rules.over(&base.rules)) },

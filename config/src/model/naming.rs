@@ -153,19 +153,15 @@ impl Names {
             return Values::new();
         }
         let decoded = std::mem::take(&mut reading.values);
-        let named: Vec<_> = decoded
+        let mut named: Vec<_> = decoded
             .iter()
             .map(|(key, value)| is_free(key).then(|| self.named(key, value, &decoded)).flatten())
             .collect();
-        let unnamed = decoded.keys().zip(&named).filter(|(_, named)| named.is_none());
-        let mut taken: HashSet<_> = unnamed.map(|(key, _)| key.clone()).collect();
-        reading.values.reserve(decoded.len());
-        for ((key, measurement), named) in decoded.iter().zip(named) {
-            let named = named.filter(|(new, _)| taken.insert(new.clone()));
-            let (key, measurement) = named.unwrap_or_else(|| (key.clone(), measurement.clone()));
-            taken.insert(key.clone());
-            reading.values.entry(key).or_insert(measurement);
-        }
+        while cancel_taken(&decoded, &mut named) {}
+        let or_decoded = |((key, value), named): ((&Key, &Measurement), Option<_>)| {
+            named.unwrap_or_else(|| (key.clone(), value.clone()))
+        };
+        reading.values = decoded.iter().zip(named).map(or_decoded).collect();
         decoded
     }
 
@@ -182,4 +178,17 @@ impl Names {
         }
         named
     }
+}
+
+/// Cancels each new name that another value has, and tells whether there was one. The key that a value
+/// then keeps may in turn be another's new name.
+fn cancel_taken(decoded: &Values, named: &mut [Option<(Key, Measurement)>]) -> bool {
+    let staying =
+        decoded.keys().zip(&*named).filter(|(key, named)| named.as_ref().is_none_or(|(new, _)| new == *key));
+    let mut taken: HashSet<_> = staying.map(|(key, _)| key.clone()).collect();
+    let mut has_cancelled = false;
+    for (key, named) in decoded.keys().zip(named) {
+        has_cancelled |= named.take_if(|(new, _)| new != key && !taken.insert(new.clone())).is_some();
+    }
+    has_cancelled
 }

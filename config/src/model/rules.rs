@@ -59,16 +59,11 @@ impl Rules {
 
     /// These rules laid over those of a profile.
     pub(super) fn over(&self, base: &Self) -> Self {
-        let mut values = base.values.clone();
-        for (key, own) in &self.values.0 {
-            let joined = own.clone().over(values.0.remove(key).unwrap_or_default());
-            values.0.insert(key.clone(), joined);
-        }
         Self {
             names: Names([self.names.0.as_slice(), &base.names.0].concat()),
             alarms: [base.alarms.as_slice(), &self.alarms].concat(),
             valve_state: self.valve_state.clone().or_else(|| base.valve_state.clone()),
-            values,
+            values: self.values.over(&base.values),
             is_address_high_first: self.is_address_high_first,
         }
     }

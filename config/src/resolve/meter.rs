@@ -54,8 +54,11 @@ impl Checker {
             formerly: self.get(&keys.formerly),
             valve: model.valve,
             profile: profile.map(|(name, _)| name),
-            open_choice: picks
-                .then(|| OpenChoice { profiles: profiles.clone(), valve: self.get(&keys.model.valve) }),
+            open_choice: picks.then(|| OpenChoice {
+                profiles: profiles.clone(),
+                valve: self.get(&keys.model.valve),
+                leak_after: model.polling.leak_after,
+            }),
             rules: model.rules,
             ..model.polling.or(&bus.polling).meter(name?, bus.name.clone()?, readout?)
         };

@@ -16,7 +16,7 @@ use crate::{Polling, Profile, Profiles, Rules, yaml};
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Model {
     pub(crate) protocol: Option<Protocol>,
-    pub(super) polling: Polling,
+    pub(crate) polling: Polling,
     /// The addresses in these two stand in for the meter's.
     pub(super) mbus: mbus::Settings,
     pub(crate) cjt188: cjt188::Settings,

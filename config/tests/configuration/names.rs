@@ -43,6 +43,14 @@ fn a_name_never_replaces_a_key_that_the_meter_sends() {
     let names = "names: [{key: volume_storage1, as: volume}]";
     assert_eq!(published(names, NOBODY, "411601"), "volume=1 m³");
     assert_eq!(published(names, NOBODY, "411601 011602"), "volume_storage1=1 m³, volume=2 m³");
+    let moved = "names: [{key: volume, as: volume_tariff1}, {key: volume_storage1, as: volume}]";
+    assert_eq!(published(moved, NOBODY, "411601 011602"), "volume=1 m³, volume_tariff1=2 m³");
+    assert_eq!(
+        published(moved, NOBODY, "411601 011602 81101603"),
+        "volume_storage1=1 m³, volume=2 m³, volume_tariff1=3 m³"
+    );
+    let scaled = "names: [{key: volume, as: volume, scale: 10}, {key: volume_storage1, as: volume}]";
+    assert_eq!(published(scaled, NOBODY, "411601 011602"), "volume_storage1=1 m³, volume=20 m³");
 }
 
 #[test]
@@ -152,6 +160,34 @@ fn auto_takes_a_profile_as_if_it_were_named() {
     }
     let without_valve = meter("protocol: mbus, profile: auto, address: 1, valve: false");
     assert!(!without_valve.with_profile(Profiles::default().get("huizhong-scl61").ok()).valve);
+}
+
+#[test]
+fn a_picked_profile_leaves_a_key_to_the_value_that_the_meters_own_entry_gives_it() {
+    let auto = meter("protocol: mbus, profile: auto, address: 1, values: {energy_subunit3: {as: energy}}");
+    let picked = auto.with_profile(Profiles::default().get("saia-burgess").ok());
+    let reading = picked.adjust(sent(SAIA, "81C0400607 81100601 81200602"));
+    assert_eq!(
+        ["energy", "energy_original"].map(|key| reading.number(key)),
+        [Some(7.into()), Some(3.into())]
+    );
+    assert_eq!(picked.source_key(&Key::new("energy")), Key::new("energy_subunit3"));
+}
+
+#[test]
+fn a_picked_profile_gives_its_leak_alarm_unless_the_meter_has_its_own() {
+    for own in ["", ", leak_after: 0s", ", leak_after: 2d"] {
+        let config = valid(&format!(
+            "{{profiles: {{p: {{leak_after: 1d}}}}, buses: [{{name: b, port: /dev/x, protocol: mbus, leak_after: 3d, \
+             meters: [{{name: a, address: 1, profile: auto{own}}}, {{name: n, address: 2, profile: p{own}}}]}}]}}"
+        ));
+        let meters = &config.buses[0].meters;
+        assert_eq!(
+            meters[0].with_profile(config.profiles.find("p")).leak_after,
+            meters[1].leak_after,
+            "{own}"
+        );
+    }
 }
 
 #[test]
