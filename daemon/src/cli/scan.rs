@@ -140,25 +140,26 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     (line.registration, line.rs485, line.gap) = (args.registration.clone(), args.rs485, args.gap.clone());
     let described = line.pin_port().map_err(Misuse)?;
     options.gap = described.gap();
+    if args.add {
+        // A scan takes minutes, so what would refuse its finds is told first.
+        let editor = Editor::open(&global.config, "").map_err(blame)?;
+        editor.check_writable()?;
+        args.check_listed_bus(&described, &editor.config)?;
+        if let Some(name) = &args.bus {
+            editor.target(name, Some(&described)).map_err(blame)?;
+        }
+    }
     let current = global.load_config().ok();
     let mut named = current.iter().flat_map(|config| &config.buses).filter(|bus| bus.is_named_by(&described));
     let listed = named.next().filter(|_| named.next().is_none());
-    let bus = match listed.filter(|_| args.parity.is_none() && args.stop_bits.is_none() && !args.rs485) {
+    let is_as_listed = args.add || args.parity.is_none() && args.stop_bits.is_none() && !args.rs485;
+    let bus = match listed.filter(|_| is_as_listed) {
         Some(listed) => {
             line.default_to(listed);
             listed.clone()
         }
         None => described,
     };
-    if args.add {
-        // A scan takes minutes, so what would refuse its finds is told first.
-        let editor = Editor::open(&global.config, "").map_err(blame)?;
-        editor.check_writable()?;
-        args.check_listed_bus(&bus, &editor.config)?;
-        if let Some(name) = &args.bus {
-            editor.target(name, Some(&bus)).map_err(blame)?;
-        }
-    }
     let mut result = ScanResult::new(options.clone());
     let mut signals = StopSignals::catch()?;
     let mut progress = Progress::start(Order::Scan { line: Box::new(line), options }, global).await?;

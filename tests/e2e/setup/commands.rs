@@ -54,6 +54,16 @@ fn a_scan_adds_nothing_to_a_bus_that_may_not_be_the_scanned_line() {
 }
 
 #[test]
+fn a_scan_that_adds_to_a_bus_takes_from_it_what_the_flags_leave_open() {
+    let (folder, simulator) = (TempDir::new().unwrap(), Simulator::tcp("meters: [{address: 1}]"));
+    let site = format!("buses: [{{name: b, port: '{}', baud: 9600, parity: none}}]", simulator.port);
+    fs::write(folder.path().join("config.yaml"), site).unwrap();
+    run(&folder, &format!("{} --parity none", scan(&simulator))).fails(0, "added 1 meter");
+    let text = fs::read_to_string(folder.path().join("config.yaml")).unwrap();
+    assert_eq!(text.matches("baud").count(), 1, "{text}");
+}
+
+#[test]
 fn a_scan_beside_the_daemon_adds_a_successor_by_its_id_and_never_reuses_a_slot() {
     let simulator = Simulator::tcp("meters: [{address: 1, id: 33333333, values: {volume: 7}}]");
     let site = |more: &str| {
