@@ -5,6 +5,9 @@ use unicode_normalization::UnicodeNormalization;
 /// Stands for a cell that a spreadsheet has turned into a date, as it does with `1-2`.
 pub(super) const DATE: &str = "\u{FFFC}";
 
+/// Far more than a heading or a number takes. Normalising a text can make it eleven times as long.
+pub(super) const LONGEST_LABEL: usize = 200;
+
 /// Chinese words in the columns `type` and `protocol`, and for switches.
 const WORDS: &[(&str, &[&str])] = &[
     ("water", &["水", "水表", "冷水", "冷水表", "冷水水表"]),
@@ -86,7 +89,16 @@ fn whole(text: &str) -> Option<String> {
 /// Whether a spreadsheet shows it for a formula that has failed, such as `#N/A` or `#REF!`.
 pub(super) fn is_error(text: &str) -> bool {
     let is_one_word = text.starts_with('#') && !text.contains(|c: char| c.is_lowercase() || c == ' ');
-    is_one_word && text.ends_with(['!', '?']) || ["#N/A", "#NV"].contains(&text)
+    // Each language has its own `#N/A`, such as `#N/D` and `#NV`.
+    is_one_word && (text.ends_with(['!', '?']) || text.contains('/')) || text == "#NV"
+}
+
+/// Whether it is meant as an address or id, even if its digits are lost.
+pub(super) fn is_number(text: &str) -> bool {
+    let is_hex = |number: String| {
+        number.bytes().all(|byte| byte.is_ascii_hexdigit()) && number.contains(|c: char| c.is_ascii_digit())
+    };
+    text.len() <= LONGEST_LABEL && number(text).map_or(true, is_hex)
 }
 
 pub(super) fn is_digits(text: &str) -> bool {

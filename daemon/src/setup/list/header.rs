@@ -63,28 +63,34 @@ impl MeterKeys {
 
     /// A second table with headings of its own would be left out, or be read by the wrong columns.
     pub(super) fn check_one_table(&self, sheet: &Sheet, header: &Header) -> Result<(), String> {
-        let is_header = |(row, below): &(&Row, &Row)| {
-            let headings = row
-                .cells
-                .iter()
-                .filter(|(_, text)| self.key_of(text).is_some_and(|key| NUMBER_KEYS.contains(&key)));
-            let columns: BTreeSet<_> = headings.map(|(column, _)| column).collect();
-            below.cells.iter().any(|(column, text)| {
-                columns.contains(column) && cell::number(text).is_ok_and(|number| cell::is_digits(&number))
-            })
-        };
-        let pairs = sheet.rows.iter().zip(sheet.rows.iter().skip(1));
-        let Some((other, _)) = pairs.filter(|(row, _)| row.cells != header.row.cells).find(is_header) else {
-            return Ok(());
-        };
-        let (first, second) = (other.number.min(header.row.number), other.number.max(header.row.number));
-        Err(format!(
-            "rows {first} and {second} are different headers: make them alike, or save each table as a file of its own"
-        ))
+        let (own, mut other) = (self.number_columns(header.row), None);
+        for row in &sheet.rows {
+            let has_number_in = |columns: &BTreeSet<usize>| {
+                row.cells.iter().any(|(column, text)| columns.contains(column) && cell::is_number(text))
+            };
+            if row.cells == header.row.cells {
+                other = None;
+            } else if let Some((number, _)) = other.as_ref().filter(|(_, columns)| has_number_in(columns)) {
+                let (first, second) = (header.row.number.min(*number), header.row.number.max(*number));
+                return Err(format!(
+                    "rows {first} and {second} are different headers: make them alike, or save each table as a file of its own"
+                ));
+            } else if row.number < header.row.number || !has_number_in(&own) {
+                let columns = self.number_columns(row);
+                other = (!columns.is_empty()).then_some((row.number, columns)).or(other);
+            }
+        }
+        Ok(())
+    }
+
+    /// Where the row has a heading for an address or an id.
+    fn number_columns(&self, row: &Row) -> BTreeSet<usize> {
+        let is_for_number = |text| self.key_of(text).is_some_and(|key| NUMBER_KEYS.contains(&key));
+        row.cells.iter().filter(|(_, text)| is_for_number(text)).map(|(column, _)| *column).collect()
     }
 
     fn key_of(&self, heading: &str) -> Option<&str> {
-        let heading = heading.nfkc().collect::<String>().to_lowercase();
+        let heading = heading.chars().take(cell::LONGEST_LABEL).nfkc().collect::<String>().to_lowercase();
         let words = heading.split('(').next()?.trim_matches([' ', '*', ':']).split([' ', '-', '_', '\n']);
         let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
         let plain = words.join(if words.iter().all(|word| word.is_ascii()) { "_" } else { "" });

@@ -17,8 +17,9 @@ use serde_json::{Value, json};
 
 use super::identity::{Identity, look};
 use super::yaml::Step::{Item, Key};
-use super::{Added, Editor, Keys, NewMeter, Result, SetupError, Target};
+use super::{Added, Editor, Keys, NewMeter, Result, SetupError, Target, yaml};
 use header::MeterKeys;
+use sheet::MAX_CELLS;
 
 pub(crate) const MAX_LIST_BYTES: usize = 8 << 20;
 const MOST_FAULTS: usize = 20;
@@ -152,10 +153,20 @@ fn read(list: &[u8], Import { notes, other_columns, .. }: &mut Import) -> Result
     }));
     *other_columns = header.others();
 
-    let (mut rows, mut faults) = (Rows::new(), Vec::new());
+    let (mut rows, mut faults, mut values) = (Rows::new(), Vec::new(), 0);
     for row in header.rows_below {
         match row::keys(row, header, &known) {
-            Ok(keys) => rows.extend(keys.map(|keys| (row.number, keys))),
+            Ok(None) => {}
+            Ok(Some(keys)) => {
+                values += keys.values().map(yaml::weight).sum::<usize>();
+                if values > MAX_CELLS {
+                    return Err(SetupError::Refused(format!(
+                        "row {}: the list has more than {MAX_CELLS} values: put shared settings in a profile",
+                        row.number
+                    )));
+                }
+                rows.insert(row.number, keys);
+            }
             Err(fault) => faults.push(format!("row {}: {fault}", row.number)),
         }
     }

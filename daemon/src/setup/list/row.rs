@@ -13,6 +13,8 @@ use crate::setup::yaml;
 const ID_DIGITS: usize = 8;
 const SECONDARY_ADDRESS_DIGITS: usize = 16;
 const PRIMARY_ADDRESS_DIGITS: usize = 3;
+/// As in a spreadsheet.
+const MOST_CHARACTERS: usize = 32_767;
 
 /// The keys as the row gives them, or `None` if it is no meter: a remark, or the header again.
 pub(super) fn keys(row: &Row, header: &Header, known: &MeterKeys) -> Result<Option<Keys>, String> {
@@ -32,6 +34,9 @@ pub(super) fn keys(row: &Row, header: &Header, known: &MeterKeys) -> Result<Opti
             return Err(format!(
                 "a spreadsheet has made a date of `{key}`: format the column as text, and enter it again"
             ));
+        }
+        if text.chars().count() > MOST_CHARACTERS {
+            return Err(format!("`{key}` has more than {MOST_CHARACTERS} characters"));
         }
         let value = match (key, known.structure(key)) {
             // A cell may hold line breaks and no-break spaces, which nobody would type into a topic.

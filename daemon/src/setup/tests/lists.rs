@@ -171,6 +171,11 @@ fn no_row_is_left_out_in_silence() {
     refused("name,address,note\na,1,\"open\nb,2,5\" pipe\nc,3,", "row 2: a quotation mark is not closed");
     refused("id\n4711\n#N/A", "row 3: ");
     refused("id\n4711\n#REF!", "row 3: ");
+    refused("id\n4711\n#N/D", "row 3: ");
+    for first in ["a,12345E67", "a,1.111E+13", "East wing\na,1"] {
+        refused(format!("name,id\n{first}\nname,address,id\nb,2"), "are different headers");
+    }
+    assert_eq!(lines_from("name,id\nID,1\n101,2").len(), 2);
     assert_eq!(lines_from("East\n,id\n,1\n# West!\n,id\n,2").len(), 2);
     assert_eq!(lines_from("pipe,id,note,more\n5\",1,\"two \"\"\nlines\" ,\"and\ntwo \"\n,2").len(), 2);
 }
@@ -208,7 +213,11 @@ fn a_small_list_that_would_fill_the_memory_is_refused() {
     refused(only("xl/_rels/workbook.xml.rels", format!(r#"<a Target="{long}"/>"#)), "styles or links");
     refused(only("xl/sharedStrings.xml", "<si/>".repeat(500_001)), "more than 500000 texts");
     refused(only("xl/workbook.xml", r#"<sheet r:id="r0"/>"#.repeat(201)), "more than 200 sheets");
-    refused(format!("address;values\n1;[&a {long}{}]", ", *a".repeat(1000)), "row 2: `values` is not YAML");
+    let aliases = format!("[&a {}{}]", "0".repeat(20_000), ", *a".repeat(1000));
+    refused(format!("address;values\n1;{aliases}"), "row 2: `values` is not YAML");
+    refused(format!("id;read\n1;{}", "1 ".repeat(20_000)), "row 2: `read` has more than 32767 characters");
+    let many_items = format!("1;{}\n", "1 ".repeat(10_000)).repeat(51);
+    refused(format!("id;read\n{many_items}"), "row 51: the list has more than 500000 values");
     let listed = lines_from("address;values\n1;{volume: &a {scale: 2}, energy: *a}");
     assert!(listed[0].ends_with("{volume: {scale: 2}, energy: {scale: 2}}"), "{listed:?}");
 }

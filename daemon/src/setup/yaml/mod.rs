@@ -32,6 +32,18 @@ pub(super) fn meaning_of(text: &str) -> std::result::Result<Value, String> {
     Ok(tree::parse(text, tree::MAX_NODES.min(2 * text.len()))?.1)
 }
 
+/// How many nodes a value has, where a long text counts as several.
+pub(super) fn weight(value: &Value) -> usize {
+    1 + match value {
+        Value::String(text) => text.len() / tree::BYTES_A_NODE,
+        Value::Array(items) => items.iter().map(weight).sum(),
+        Value::Object(keys) => {
+            keys.iter().map(|(key, value)| key.len() / tree::BYTES_A_NODE + weight(value)).sum()
+        }
+        _ => 0,
+    }
+}
+
 impl Document {
     pub(super) fn parse(text: String) -> Result<Self> {
         let (root, meaning) = tree::parse(&text, tree::MAX_NODES).map_err(SetupError::Refused)?;

@@ -12,7 +12,7 @@ use crate::setup::Keys;
 const MAX_DEPTH: usize = 40;
 pub(super) const MAX_NODES: usize = 2_000_000;
 /// A long scalar counts as several nodes, as each alias of it makes a copy.
-const BYTES_A_NODE: usize = 64;
+pub(super) const BYTES_A_NODE: usize = 64;
 
 #[derive(Debug, Clone)]
 pub(super) struct Node {
