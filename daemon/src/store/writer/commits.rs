@@ -75,8 +75,12 @@ impl Writer {
     fn serve(&mut self, mut works: bool) {
         let mut retry = FIRST_RETRY;
         loop {
-            self.follow_upgrade();
-            let (is_due, is_last) = if works { self.await_work() } else { (true, self.await_retry(retry)) };
+            let (is_due, is_last) = if works {
+                self.follow_upgrade();
+                self.await_work()
+            } else {
+                (true, self.await_retry(retry))
+            };
             if is_due {
                 retry = if works { FIRST_RETRY } else { SLOWEST_RETRY.min(retry * 2) };
                 self.shared.set_deadline(PATIENCE);
