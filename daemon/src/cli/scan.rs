@@ -1,6 +1,7 @@
 //! `meterbridge scan`.
 
 use std::num::NonZeroU32;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::bail;
@@ -114,12 +115,13 @@ impl Args {
     }
 
     /// The finds go to the bus that the file has on this port, so it must be the line that is scanned.
-    fn check_listed_bus(&self, scanned: &Bus, config: &Config) -> Result<(), Misuse> {
-        let (mut named, port) = (config.buses.iter().filter(|bus| bus.is_named_by(scanned)), &self.port);
-        let Some(listed) = named.next() else { return Ok(()) };
-        if named.next().is_some() {
-            return Err(Misuse(format!("several buses are on {port}: give the --registration of one")));
-        }
+    fn check_listed_bus(&self, scanned: &Bus, named: &[Arc<Bus>]) -> Result<(), Misuse> {
+        let port = &self.port;
+        let listed = match named {
+            [] => return Ok(()),
+            [listed] => listed,
+            _ => return Err(Misuse(format!("several buses are on {port}: give the --registration of one"))),
+        };
         let differences = [
             ("parity", self.parity.is_some() && scanned.format.parity != listed.format.parity),
             ("stop_bits", self.stop_bits.is_some() && scanned.format.stop_bits != listed.format.stop_bits),
@@ -140,25 +142,25 @@ pub(super) async fn run(args: Args, global: &Global) -> anyhow::Result<()> {
     (line.registration, line.rs485, line.gap) = (args.registration.clone(), args.rs485, args.gap.clone());
     let described = line.pin_port().map_err(Misuse)?;
     options.gap = described.gap();
+    let current = global.load_config().ok();
+    let buses = current.iter().flat_map(|config| &config.buses);
+    let named: Vec<_> = buses.filter(|bus| bus.is_named_by(&described)).cloned().collect();
     if args.add {
         // A scan takes minutes, so what would refuse its finds is told first.
         let editor = Editor::open(&global.config, "").map_err(blame)?;
         editor.check_writable()?;
-        args.check_listed_bus(&described, &editor.config)?;
+        args.check_listed_bus(&described, &named)?;
         if let Some(name) = &args.bus {
             editor.target(name, Some(&described)).map_err(blame)?;
         }
     }
-    let current = global.load_config().ok();
-    let mut named = current.iter().flat_map(|config| &config.buses).filter(|bus| bus.is_named_by(&described));
-    let listed = named.next().filter(|_| named.next().is_none());
     let is_as_listed = args.add || args.parity.is_none() && args.stop_bits.is_none() && !args.rs485;
-    let bus = match listed.filter(|_| is_as_listed) {
-        Some(listed) => {
+    let bus = match named.as_slice() {
+        [listed] if is_as_listed => {
             line.default_to(listed);
             listed.clone()
         }
-        None => described,
+        _ => described,
     };
     let mut result = ScanResult::new(options.clone());
     let mut signals = StopSignals::catch()?;
