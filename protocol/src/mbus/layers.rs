@@ -100,8 +100,10 @@ impl Opened {
             let mut cursor = Cursor::new(&data);
             cursor.take(start);
             let mut records = Records::parse_from(Maker::of_header(&header), cursor, order);
-            if undecoded_may_hold_a_secret(&records, &data) {
-                records.list.last_mut().into_iter().for_each(|rest| rest.measurement.value = Value::Null);
+            if undecoded_may_hold_a_secret(&records, &data)
+                && let Some(rest) = records.list.last_mut()
+            {
+                rest.measurement.value = Value::Null;
             }
             Self { header, records, data, start, was_encrypted, relayed: None }
         };
